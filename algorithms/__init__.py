@@ -1,0 +1,1 @@
+"""The Processing algorithms. Listing them imports nothing heavy; the work is in ``jobs``."""

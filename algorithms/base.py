@@ -1,0 +1,70 @@
+"""What all the algorithms share: naming, and turning failures into one clear sentence."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.errors import CancelledError, InputError
+from . import dependencies
+from .i18n import tr
+
+ICON = str(Path(__file__).parent.parent / "resources" / "icon.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass declares its parameters. The module ``jobs.<JOB>`` does its work."""
+
+    ID: ClassVar[str]
+    GROUP: ClassVar[str]
+    JOB: ClassVar[str]
+    NEEDS_PACKAGES: ClassVar[bool] = True
+
+    def name(self) -> str:
+        return self.ID
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return {
+            "intervals": tr("Prediction intervals"),
+            "baselines": tr("Other interval methods"),
+            "checks": tr("Check and compare"),
+            "tools": tr("Tools"),
+        }[self.GROUP]
+
+    def tags(self) -> list[str]:
+        return tr("kriging,interpolation,uncertainty,prediction interval,confidence,error,conformal").split(",")
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        try:
+            if self.NEEDS_PACKAGES:
+                dependencies.require()
+            from .gis.call import Call
+
+            job = import_module(f".jobs.{self.JOB}", __package__)
+            return dict(job.run(Call(self, parameters, context, feedback)))
+        except CancelledError:
+            message = tr("Cancelled. No output was written.")
+        except InputError as error:
+            message = str(error)
+        except MemoryError:
+            message = tr("The computer ran out of memory: use fewer points or features, or close other programs.")
+        except OSError as error:
+            message = tr("A file could not be read or written, and no output was changed: {}").format(error)
+        # Raised out here, so that QGIS shows the sentence without a chain of tracebacks.
+        raise QgsProcessingException(message)

@@ -1,0 +1,48 @@
+"""Which method to use on these data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessing, QgsProcessingOutputString
+
+from ..core.settings import METHODS
+from . import parameters
+from .base import Algorithm
+from .i18n import tr
+
+
+class Compare(Algorithm):
+    ID = JOB = "compare"
+    GROUP = "checks"
+
+    def displayName(self) -> str:
+        return tr("Compare interval methods")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Hides the same points from every method, and scores each on them.\n"
+            "It recommends the best interval score (width plus a penalty for misses) among the methods whose "
+            "coverage is not significantly short. Each method is fitted up to five times, so this can take minutes."
+        )
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        parameters.observations(self)
+        parameters.explanatory(self)
+        parameters.alpha(self)
+        parameters.add(
+            self, parameters.choice("METHODS", tr("Methods"), METHODS, several=True), tr("The methods to compare.")
+        )
+        parameters.limits(self)
+        parameters.predictor(self)
+        parameters.scale(self)
+        parameters.time(self, moment=False)
+        parameters.seed(self)
+        parameters.layer_output(
+            self,
+            tr("Comparison"),
+            QgsProcessing.SourceType.TypeVector,
+            tr("A table with the fields method, coverage, width, score, worst_area and seconds."),
+        )
+        parameters.report(self)
+        self.addOutput(QgsProcessingOutputString("BEST_METHOD", tr("Recommended method")))

@@ -1,0 +1,30 @@
+"""What differs between QGIS 3.22, later 3.x releases and Qt 6."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import Qgis, QgsApplication, QgsField
+from qgis.PyQt import QtCore
+
+_TYPE_NAMES = {float: ("Double", "Double"), int: ("Int", "Int"), str: ("String", "QString")}
+
+
+def new_field(name: str, kind: type, alias: str = "") -> QgsField:
+    """Return a field for Python floats, ints or strings."""
+    old, new = _TYPE_NAMES[kind]
+    types = getattr(QtCore.QMetaType.Type, new) if Qgis.versionInt() >= 33800 else getattr(QtCore.QVariant, old)
+    field = QgsField(name, types, len=40 if kind is str else 0)
+    field.setAlias(alias)
+    return field
+
+
+def is_null(value: Any) -> bool:
+    """NULL is a QVariant on Qt 5 and None on Qt 6. Empty dates have ``isNull`` too."""
+    return value is None or (hasattr(value, "isNull") and value.isNull())
+
+
+def thread_limit(context: Any) -> int:
+    """Return the most threads that the user allows, or 0 for no limit."""
+    limits = [QgsApplication.maxThreads(), context.maximumThreads() if hasattr(context, "maximumThreads") else 0]
+    return min((limit for limit in limits if limit > 0), default=0)

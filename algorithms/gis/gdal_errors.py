@@ -1,0 +1,32 @@
+"""Catch GDAL's failures, whether or not some other plugin has switched its exceptions on."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from osgeo import gdal
+
+from ...core.errors import InputError
+
+# Switching exceptions on, as this warning asks, would change GDAL for every other plugin too.
+warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
+
+
+@contextmanager
+def checked(problem: str) -> Iterator[None]:
+    """Raise ``InputError`` with ``problem`` and GDAL's reason if a GDAL call inside fails."""
+    failures: list[str] = []
+    gdal.PushErrorHandler(lambda level, _, text: failures.append(text) if level >= gdal.CE_Failure else None)
+    try:
+        yield
+    except RuntimeError as error:
+        failures.append(str(error))
+    except AttributeError:  # A failed call returned None.
+        if not failures:
+            raise
+    finally:
+        gdal.PopErrorHandler()
+    if failures:
+        raise InputError(f"{problem} ({failures[0].strip()}).")

@@ -1,0 +1,124 @@
+"""Read a vector layer: its points and its fields."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource, QgsWkbTypes
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.limits import MAX_POINTS
+from ...core.progress import Progress
+from ...core.space import outside_globe
+from ..i18n import tr
+from .call import Call
+from .values import Column
+
+POINT = QgsWkbTypes.GeometryType.PointGeometry
+POLYGON = QgsWkbTypes.GeometryType.PolygonGeometry
+
+
+class Layer:
+    """A parameter's features, with any selection and filter applied."""
+
+    def __init__(self, call: Call, parameter: str, geometry: Any) -> None:
+        self._call, self.source = call, call.read("Source", parameter)
+        if self.source is None:
+            raise InputError(tr("{} could not be opened as a vector layer: check its path.").format(parameter))
+        self.name: str = self.source.sourceName() or parameter
+        self.crs, self.fields = self.source.sourceCrs(), self.source.fields()
+        self._geometry, found = geometry, QgsWkbTypes.geometryType(self.source.wkbType())
+        if found == QgsWkbTypes.GeometryType.NullGeometry:
+            raise InputError(
+                tr("Layer '{}' is a table without geometry: use 'Create points layer from table' first.").format(
+                    self.name
+                )
+            )
+        if found != QgsWkbTypes.GeometryType.UnknownGeometry:
+            self._check_type(found)
+        if self.source.featureCount() > MAX_POINTS:
+            raise InputError(
+                tr("Layer '{}' has {:,} features, and the limit is {:,}: use a random subset.").format(
+                    self.name, self.source.featureCount(), MAX_POINTS
+                )
+            )
+
+    def _check_type(self, found: Any) -> None:
+        if found != self._geometry:
+            remedy = tr("points: use 'Centroids' first") if self._geometry == POINT else tr("polygons")
+            kind = QgsWkbTypes.geometryDisplayString(found).lower()
+            raise InputError(tr("Layer '{}' has {} geometry, but it must have {}.").format(self.name, kind, remedy))
+
+    def features(self, progress: Progress, request: QgsFeatureRequest | None = None) -> Iterator[Any]:
+        """Yield every feature, valid or not."""
+        total = max(self.source.featureCount(), 1)
+        flags = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        for count, feature in enumerate(self.source.getFeatures(request or QgsFeatureRequest(), flags)):
+            if not count % 2048:
+                progress.advance(min(count / total, 1))
+            yield feature
+
+    def find(self, name: str) -> str | None:
+        """Return the layer's own spelling of a field's name, or None if it has no such field."""
+        names: list[str] = self.fields.names()
+        alike = [own for own in names if own.strip().casefold() == name.strip().casefold()]
+        return name if name in names else alike[0] if len(alike) == 1 else None
+
+    def require(self, name: str) -> str:
+        """Return the layer's own spelling of a field that it must have."""
+        found = self.find(name)
+        if found is None:
+            listed = ", ".join(self.fields.names()[:30]) or tr("none")
+            raise InputError(tr("Layer '{}' has no field '{}' (its fields are: {}).").format(self.name, name, listed))
+        return found
+
+    def read_points(self, names: Sequence[str], progress: Progress) -> tuple[Array, dict[str, Column]]:
+        """Return x and y, NaN where a row has no geometry, and the named fields."""
+        indices = [self.fields.indexOf(self.require(name)) for name in names]
+        coords: list[float] = []
+        values: list[list[Any]] = [[] for _ in names]
+        scattered = 0
+        for feature in self.features(progress.part(0, 0.8), QgsFeatureRequest().setSubsetOfAttributes(indices)):
+            geometry = feature.geometry()
+            if geometry.isEmpty():
+                coords += (math.nan, math.nan)
+            else:
+                self._check_type(geometry.type())
+                if geometry.isMultipart():
+                    several = geometry.constGet().numGeometries() > 1
+                    scattered += several
+                    point = (geometry.centroid() if several else geometry).vertexAt(0)
+                else:
+                    point = geometry.asPoint()
+                coords += (point.x(), point.y())
+            attributes = feature.attributes()
+            for column, index in zip(values, indices):
+                column.append(attributes[index])
+        if scattered:
+            self._call.warn(
+                tr("In layer '{}', {:,} features have several points, so their centroids were used.").format(
+                    self.name, scattered
+                )
+            )
+        xy = np.array(coords).reshape(-1, 2)
+        xy[~np.isfinite(xy).all(axis=1)] = np.nan
+        self._check_degrees(xy)
+        columns = {}
+        for name, index, column in zip(names, indices, values):
+            progress.check()
+            columns[name] = Column.of(self.name, self.fields.at(index).name(), column)
+        return xy, columns
+
+    def _check_degrees(self, xy: Array) -> None:
+        wrong = xy[outside_globe(xy)] if self.crs.isGeographic() else xy[:0]
+        if len(wrong):
+            raise InputError(
+                tr(
+                    "Layer '{}' is labelled as longitude and latitude ({}), but has a point at ({:.10g}, {:.10g}): "
+                    "set its true CRS with 'Assign projection', or check that x and y are not swapped."
+                ).format(self.name, self.crs.authid(), *wrong[0])
+            )

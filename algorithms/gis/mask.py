@@ -1,0 +1,74 @@
+"""Which cells lie inside the study area."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import QgsCsException, QgsGeometry, QgsWkbTypes
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ..i18n import tr
+from .call import Call
+from .crs import transform_between
+from .gdal_errors import checked
+from .grid import Grid, Tile
+from .layers import POLYGON, Layer
+
+
+class Mask:
+    """The MASK polygons in the grid's CRS. A cell is inside if its centre is."""
+
+    def __init__(self, call: Call, crs: Any) -> None:
+        layer = Layer(call, "MASK", POLYGON)
+        transform = transform_between(call, layer.crs, crs, layer.name)
+        self._problem = tr("The study area '{}' could not be used").format(layer.name)
+        self._turns, self._lock = (0, -360, 360) if crs.isGeographic() else (0,), threading.Lock()
+        with checked(self._problem):
+            driver = ogr.GetDriverByName("MEM") or ogr.GetDriverByName("Memory")  # Renamed in GDAL 3.11.
+            self._store = driver.CreateDataSource("")
+            self._polygons = self._store.CreateLayer("mask")
+            for feature in layer.features(call.progress.worker()):
+                if feature.geometry().isEmpty():
+                    continue
+                geometry = QgsGeometry(feature.geometry().constGet().segmentize())
+                if transform is not None:
+                    geometry = self._reprojected(geometry, transform)
+                geometry.get().dropZValue()
+                geometry.get().dropMValue()
+                if QgsWkbTypes.geometryType(geometry.wkbType()) == POLYGON:
+                    polygon = ogr.Feature(self._polygons.GetLayerDefn())
+                    polygon.SetGeometry(ogr.CreateGeometryFromWkb(bytes(geometry.asWkb())))
+                    self._polygons.CreateFeature(polygon)
+        if not self._polygons.GetFeatureCount():
+            raise InputError(
+                tr("The study area '{}' has no polygons: check its selection and filter.").format(layer.name)
+            )
+
+    def _reprojected(self, geometry: QgsGeometry, transform: Any) -> QgsGeometry:
+        geometry = geometry.densifyByDistance(geometry.length() / 400 or 1)  # A long edge bends.
+        try:
+            geometry.transform(transform)
+        except QgsCsException:
+            raise InputError(self._problem + tr(": it does not fit the observations' CRS, so check its own.")) from None
+        x = np.array([vertex.x() for vertex in geometry.vertices()]) if len(self._turns) > 1 else np.zeros(2)
+        if np.abs(np.diff(x)).max() > 180:  # It crosses the antimeridian: put it back in one piece.
+            for index in np.flatnonzero(x < 0).tolist():
+                geometry.moveVertex(x[index] + 360, geometry.vertexAt(index).y(), index)
+        return geometry
+
+    def inside(self, grid: Grid, tile: Tile) -> Array:
+        """Mark a tile's cells, row by row. Safe to call from several threads."""
+        with self._lock, checked(self._problem):
+            canvas = gdal.GetDriverByName("MEM").Create("", tile.columns, tile.rows, 1, gdal.GDT_Byte)
+            west, dx, _, north, _, dy = grid.geotransform(tile.column, tile.row)
+            for turn in self._turns:
+                canvas.SetGeoTransform((west + turn, dx, 0, north, 0, dy))
+                self._polygons.SetSpatialFilterRect(
+                    west + turn, north + tile.rows * dy, west + turn + tile.columns * dx, north
+                )
+                gdal.RasterizeLayer(canvas, [1], self._polygons, burn_values=[1])
+            return np.frombuffer(canvas.ReadRaster(), np.uint8) > 0

@@ -1,0 +1,68 @@
+"""Write a GeoTIFF tile by tile."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ..i18n import tr
+from .gdal_errors import checked
+from .grid import TILE, Grid, Tile
+
+NODATA = float(np.finfo(np.float32).min)
+_OPTIONS = [
+    "TILED=YES",
+    f"BLOCKXSIZE={TILE}",
+    f"BLOCKYSIZE={TILE}",
+    "COMPRESS=DEFLATE",
+    "PREDICTOR=3",
+    "BIGTIFF=IF_SAFER",
+]
+_PREVIEW = 700
+
+
+class RasterWriter:
+    """A tiled, compressed Float32 raster. Every write is checked.
+
+    Attributes:
+        preview: A thinned copy of what was written, for the report and for the colour ramp.
+    """
+
+    def __init__(self, path: Path, grid: Grid, crs: Any, description: str, metadata: dict[str, str]) -> None:
+        self._problem = tr("'{}' could not be written: check the free disk space").format(path.name)
+        self._step = -(-max(grid.columns, grid.rows) // _PREVIEW)
+        self.preview = np.full((-(-grid.rows // self._step), -(-grid.columns // self._step)), np.nan, np.float32)
+        with checked(self._problem):
+            driver = gdal.GetDriverByName("GTiff")
+            self._dataset = driver.Create(str(path), grid.columns, grid.rows, 1, gdal.GDT_Float32, _OPTIONS)
+            self._dataset.SetGeoTransform(grid.geotransform())
+            if crs.isValid():
+                self._dataset.SetProjection(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL))
+            self._dataset.SetMetadata(metadata)
+            self._dataset.GetRasterBand(1).SetNoDataValue(NODATA)
+            self._dataset.GetRasterBand(1).SetDescription(description)
+
+    def write(self, tile: Tile, values: Array) -> None:
+        """Write a tile's cells, given row by row with NaN for nodata."""
+        if (np.abs(values) >= -NODATA).any():
+            raise InputError(tr("The values are too large for a Float32 raster: give the target in larger units."))
+        cells = values.astype(np.float32).reshape(tile.rows, tile.columns)
+        thinned = cells[-tile.row % self._step :: self._step, -tile.column % self._step :: self._step]
+        top, left = -(-tile.row // self._step), -(-tile.column // self._step)
+        self.preview[top : top + thinned.shape[0], left : left + thinned.shape[1]] = thinned
+        with checked(self._problem):
+            band, data = self._dataset.GetRasterBand(1), np.where(np.isnan(cells), np.float32(NODATA), cells).tobytes()
+            # Flushed at once: GDAL's cache would otherwise grow with the raster.
+            if band.WriteRaster(tile.column, tile.row, tile.columns, tile.rows, data) or band.FlushCache():
+                raise RuntimeError(gdal.GetLastErrorMsg())
+
+    def close(self) -> None:
+        """Finish the file."""
+        with checked(self._problem):
+            self._dataset = None

@@ -1,0 +1,85 @@
+"""Sample explanatory rasters at points, in any CRS and at any resolution."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ..i18n import tr
+from .call import Call
+from .crs import reproject, transform_between
+from .gdal_errors import checked
+
+_WINDOW = 512
+#: In cells. A point on a cell's edge then falls the same way, however its coordinate was rounded.
+_NUDGE = 1e-7
+
+
+class Raster:
+    """One raster layer. A point gets the value of the cell that it lies in."""
+
+    def __init__(self, call: Call, layer: Any, crs: Any, first_band_only: bool = False) -> None:
+        self.name: str = layer.name()
+        self.source: str = layer.source()
+        self.crs, self.extent, self.shape = layer.crs(), layer.extent(), (layer.height(), layer.width())
+        self._problem = tr("Raster '{}' could not be read").format(self.name)
+        if layer.providerType() != "gdal":
+            raise InputError(tr("Raster '{}' is not a file: export it as a GeoTIFF first.").format(self.name))
+        with checked(self._problem):
+            self._dataset = gdal.Open(self.source)
+            self.files: list[str] = self._dataset.GetFileList() or []
+        self._to_cell = gdal.InvGeoTransform(self._dataset.GetGeoTransform())
+        self._transform = transform_between(call, crs, self.crs, self.name)
+        self._lock, self._check = threading.Lock(), call.progress.check
+        self.bands = [
+            band
+            for band in range(1, 2 if first_band_only else self._dataset.RasterCount + 1)
+            if band == 1 or self._dataset.GetRasterBand(band).GetColorInterpretation() != gdal.GCI_AlphaBand
+        ]
+        provider = layer.dataProvider()
+        self._user_nodata = {band: [(r.min(), r.max()) for r in provider.userNoDataValues(band)] for band in self.bands}
+
+    def band_names(self) -> list[str]:
+        return [self.name] if len(self.bands) == 1 else [f"{self.name}@{band}" for band in self.bands]
+
+    def sample(self, xy: Array) -> list[Array]:
+        """Return each band's values, with NaN for nodata and outside. Safe to call from several threads."""
+        with self._lock, checked(self._problem):
+            x, y = reproject(xy, self._transform).T
+            if self.crs.isGeographic():
+                x = x - 360 * np.floor((x - self.extent.xMinimum() + 1e-9) / 360)
+            t = self._to_cell
+            column, row = np.floor(t[0] + t[1] * x + t[2] * y + _NUDGE), np.floor(t[3] + t[4] * x + t[5] * y + _NUDGE)
+            width, height = self._dataset.RasterXSize, self._dataset.RasterYSize
+            inside = np.flatnonzero((column >= 0) & (column < width) & (row >= 0) & (row < height))
+            column, row = column[inside].astype(np.int64), row[inside].astype(np.int64)
+            window = row // _WINDOW * width + column // _WINDOW
+            order = np.argsort(window, kind="stable")
+            result = np.full((len(self.bands), len(xy)), np.nan)
+            for group in np.split(order, np.flatnonzero(np.diff(window[order])) + 1) if len(order) else ():
+                self._check()
+                for values, band in zip(result, self.bands):
+                    values[inside[group]] = self._read(band, column[group], row[group])
+        return list(result)
+
+    def _read(self, number: int, column: Array, row: Array) -> Array:
+        band, left, top = self._dataset.GetRasterBand(number), int(column.min()), int(row.min())
+        box = (left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
+
+        def cells(source: Any, kind: int, dtype: type) -> Array:
+            data = source.ReadRaster(*box, buf_type=kind)
+            if data is None:
+                raise RuntimeError(tr("it is damaged or incomplete"))
+            return np.frombuffer(data, dtype).reshape(box[3], box[2])[row - top, column - left]
+
+        raw = cells(band, gdal.GDT_Float64, np.float64)
+        values = raw * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
+        valid = np.isfinite(values) & (cells(band.GetMaskBand(), gdal.GDT_Byte, np.uint8) > 0)
+        for low, high in self._user_nodata[number]:  # An open end is NaN, which no comparison passes.
+            valid &= (values < low) | (values > high)
+        return np.where(valid, values, np.nan)

@@ -1,0 +1,43 @@
+"""The parameters of every algorithm that makes intervals."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from . import parameters
+from .base import Algorithm
+from .i18n import tr
+
+
+class IntervalAlgorithm(Algorithm):
+    """A subclass names its method in ``METHOD`` and adds that method's own parameters."""
+
+    GROUP = "baselines"
+    JOB = "intervals"
+    METHOD: ClassVar[str]
+
+    def add_inputs(self) -> None:
+        parameters.observations(self)
+        parameters.explanatory(self)
+        parameters.predictor(self)
+
+    def add_method_parameters(self) -> None:
+        """Add what only this method takes."""
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.add_inputs()
+        parameters.alpha(self)
+        parameters.places(self)
+        parameters.limits(self)
+        self.add_method_parameters()
+        parameters.time(self)
+        parameters.seed(self)
+        parameters.layer_output(
+            self,
+            tr("Points with intervals"),
+            parameters.POINTS,
+            tr("Every point with its own fields, and pi_pred, pi_lower, pi_upper, pi_width, pi_covered and pi_flag."),
+        )
+        parameters.raster_outputs(self, exceedance=self.METHOD == "lscp")
+        parameters.report(self)
+        parameters.score_outputs(self)

@@ -1,0 +1,1 @@
+"""What each algorithm does when it runs. These modules are imported only then."""

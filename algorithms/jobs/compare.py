@@ -1,0 +1,83 @@
+"""Compare methods, and write the table and the report."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ...core.comparison import compare
+from ...core.errors import InputError
+from ...core.report.evidence import Evidence
+from ...core.settings import METHODS
+from ...core.wording import METHOD_NAMES, amount, level, percent
+from ..gis import styles
+from ..gis.call import Call
+from ..gis.staging import Staging
+from ..gis.vector_writer import NewField, VectorOutput
+from ..i18n import tr
+from . import common
+from .dataset import Dataset
+
+
+def run(call: Call) -> dict[str, Any]:
+    methods = [name.strip() for text in call.texts("METHODS") for name in text.split(",")]
+    if unknown := [name for name in methods if name not in METHODS]:
+        raise InputError(tr("METHODS must be among {}, not '{}'.").format(", ".join(METHODS), unknown[0]))
+    settings, data = common.read_settings(call, methods[0]), Dataset(call)
+    alpha = settings["alpha"]
+    with Staging(call) as staging:
+        output, report = VectorOutput(call, staging), staging.file("REPORT")
+        staging.protect(file for raster in data.rasters for file in raster.files)
+        rows = data.read(call.stage(tr("Reading the points"), 0, 0.03))
+        data.account_for(rows)
+        with common.about(data):
+            result = compare(
+                common.estimator(data, settings), rows.points.coords, rows.y, rows.points.features, rows.points.time,
+                methods=methods, curves=report is not None, progress=call.stage(tr("Trying each method"), 0.03, 0.95),
+            )  # fmt: skip
+        call.note(tr("Every method was scored on the same {:,} rows, hidden from its fit.").format(len(result.rows)))
+        if "kriging" in methods and settings["model"] == "auto":
+            call.note(tr("The conformal methods share one predictor. Kriging uses its own, as is traditional."))
+
+        xy, y = rows.xy[result.rows], rows.y[result.rows]
+        evidence = [
+            replace(
+                Evidence.of(METHOD_NAMES[trial.method], alpha, xy, data.geographic, y, trial.intervals),
+                curve=trial.curve,
+            )
+            for trial in result.trials
+        ]
+        seconds = {entry.name: trial.seconds for entry, trial in zip(evidence, result.trials)}
+        columns: list[NewField] = [
+            ("method", str, tr("Method"), np.array([trial.method for trial in result.trials])),
+            ("coverage", float, tr("Coverage"), np.array([entry.scores.coverage for entry in evidence])),
+            ("width", float, tr("Mean width"), np.array([entry.scores.width for entry in evidence])),
+            ("score", float, tr("Interval score"), np.array([entry.scores.score for entry in evidence])),
+            ("worst_area", float, tr("Worst area's coverage"), np.array([entry.worst_area for entry in evidence])),
+            ("seconds", float, tr("Seconds"), np.array(list(seconds.values())).round(2)),
+        ]
+        writing = call.stage(tr("Writing the results"), 0.95, 0.99)
+        output.create(columns, repeat(None), QgsWkbTypes.Type.NoGeometry, data.crs, writing.worker())
+        evidence.sort(key=lambda entry: (entry.name != METHOD_NAMES[result.best], entry.scores.score))
+        if report is not None:
+            common.write_report(
+                call, report, data.layer, data.target, evidence, writing,
+                kind="compare", seconds=seconds, calibrated=result.best != "kriging",
+            )  # fmt: skip
+        results = staging.commit()
+
+    styles.on_load(call, results.get("OUTPUT"), tr("{}: Comparison of methods").format(data.target))
+    line = tr("{}: coverage {}, mean width {}, interval score {}.")
+    lines = [
+        line.format(e.name, percent(e.scores.coverage), amount(e.scores.width), amount(e.scores.score))
+        for e in evidence
+    ]
+    advice = tr("Use {}: it has the best score among the methods that reach {}.")
+    if evidence[0].verdict()[0] == "bad":
+        advice = tr("{} came closest, but no method reached {}.")
+    common.finish_log(call, *lines, advice.format(evidence[0].name, level(alpha)))
+    return results | {"BEST_METHOD": result.best}

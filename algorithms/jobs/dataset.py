@@ -1,0 +1,246 @@
+"""From the parameters to arrays: the observations, other points to predict at, and raster cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.data import Columns, Points
+from ...core.errors import InputError
+from ...core.limits import MAX_CATEGORIES, MAX_FEATURES
+from ...core.progress import Progress
+from ...core.space import outside_globe
+from ...core.target import suspicious_values
+from ...core.text import dates
+from ..gis.call import Call
+from ..gis.crs import reproject, transform_between
+from ..gis.layers import POINT, Layer
+from ..gis.rasters import Raster
+from ..gis.values import Column
+from ..i18n import tr
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A layer's rows, in order.
+
+    Attributes:
+        xy: Positions in the observations' CRS. In ``points`` they are NaN for a row that lacks something.
+        lacks: Flags for the rows that cannot get an interval, by reason.
+    """
+
+    layer: Layer
+    xy: Array
+    points: Points
+    y: Array
+    lacks: dict[str, Array]
+
+
+class Dataset:
+    """Checks names when it is made, and learns what each field is from the observations in ``read``."""
+
+    def __init__(self, call: Call) -> None:
+        self._call = call
+        self.layer = Layer(call, "INPUT", POINT)
+        self.crs = self.layer.crs
+        self.geographic: bool = self.crs.isGeographic()
+        self.target = self.layer.require(call.text("TARGET") or "")
+        self._time_field = self._field("TIME_FIELD")
+        if self._time_field is None and call.text("TIME"):
+            raise InputError(tr("TIME needs a TIME_FIELD: choose one, or leave TIME empty."))
+        self._time_kind, self.moment = "number", np.nan
+        #: With ``calibrate``, the first feature is the user's prediction.
+        self.own_model = call.algorithm.parameterDefinition("PREDICTION_LAYER") is not None
+        #: Each explanatory field, with its kind once that is known.
+        self.fields: dict[str, str | None] = {}
+        self.rasters: list[Raster] = []
+        self._class_rasters: set[str] = set()
+        if self.own_model:
+            self._choose_prediction()
+        else:
+            self._choose_features()
+
+    def _field(self, parameter: str) -> str | None:
+        name = self._call.text(parameter)
+        return None if name is None else self.layer.require(name)
+
+    def _choose_prediction(self) -> None:
+        name, layer = self._field("PREDICTION_FIELD"), self._call.read("RasterLayer", "PREDICTION_LAYER")
+        if (name is None) == (layer is None):
+            raise InputError(tr("Give your model's prediction as either PREDICTION_FIELD or PREDICTION_LAYER."))
+        if name == self.target:
+            raise InputError(
+                tr("PREDICTION_FIELD and TARGET are both '{}': choose the field your model made.").format(name)
+            )
+        if name is not None:
+            self.fields[name] = "number"
+        else:
+            self.rasters.append(Raster(self._call, layer, self.crs, first_band_only=True))
+
+    def _choose_features(self) -> None:
+        call = self._call
+        self.fields.update(dict.fromkeys(map(self.layer.require, call.texts("FEATURES"))))
+        self.fields.update(dict.fromkeys(map(self.layer.require, call.texts("CATEGORICAL")), "category"))
+        if self.target in self.fields:
+            self._drop(self.target, tr("it is the field to predict"))
+        if self._time_field in self.fields:
+            self._drop(self._time_field, tr("it is already the time field"))
+        plain, classes = (call.read("LayerList", name) or [] for name in ("RASTERS", "CATEGORICAL_RASTERS"))
+        self._class_rasters = {layer.source() for layer in classes}
+        self.rasters = [Raster(call, layer, self.crs) for layer in {x.source(): x for x in [*plain, *classes]}.values()]
+        if len(self.names) > MAX_FEATURES:
+            raise InputError(
+                tr("There are {:,} explanatory fields and bands, and the limit is {}.").format(
+                    len(self.names), MAX_FEATURES
+                )
+            )
+
+    def _drop(self, name: str, reason: str) -> None:
+        del self.fields[name]
+        self._call.warn(
+            tr("In layer '{}', field '{}' was not used as a feature: {}.").format(self.layer.name, name, reason)
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The features' names: fields, then bands."""
+        return [*self.fields, *(name for raster in self.rasters for name in raster.band_names())]
+
+    @property
+    def categorical(self) -> list[int]:
+        """The positions of the features that are classes."""
+        bands = [raster.source in self._class_rasters for raster in self.rasters for _ in raster.bands]
+        return np.flatnonzero([*(kind == "category" for kind in self.fields.values()), *bands]).tolist()
+
+    def read(self, progress: Progress) -> Rows:
+        """Read the observations."""
+        wanted = [self.target, *self.fields, *filter(None, [self._time_field])]
+        xy, columns = self.layer.read_points(wanted, progress)
+        y = columns[self.target].numbers()
+        columns[self.target].warn_of_codes(y, self._call.warn)
+        used = np.isfinite(y) & np.isfinite(xy[:, 0])
+        features = {}
+        for name, kind in list(self.fields.items()):
+            progress.check()
+            self.fields[name] = kind = kind or columns[name].kind
+            features[name] = columns[name].read(kind)
+            if not self.own_model and used.any():
+                self._screen(columns[name], features[name][used], chosen=name in self._call.texts("CATEGORICAL"))
+        time = None if self._time_field is None else self._read_time(columns[self._time_field].as_time(), used)
+        rows = self._rows(self.layer, xy, [features[name] for name in self.fields], time, y)
+        self._check_rasters(rows, used)
+        return rows
+
+    def _screen(self, column: Column, values: Array, chosen: bool) -> None:
+        """Leave out a field that can teach nothing."""
+        known = values[np.isfinite(values)] if values.dtype.kind == "f" else [v for v in values if v is not None]
+        distinct = len(set(known))
+        if distinct < 2:
+            self._drop(column.name, tr("it never varies"))
+        elif values.dtype.kind == "f":
+            column.warn_of_codes(values, self._call.warn)
+        elif distinct > 0.9 * len(known) or (not chosen and distinct > max(0.5 * len(known), 20)):
+            self._drop(column.name, tr("values such as '{}' hardly repeat, as in an identifier").format(known[0]))
+        elif distinct > MAX_CATEGORIES:
+            problem = tr(
+                "there are {:,} categories, such as '{}', and the limit is {:,}: merge them into broader classes"
+            )
+            raise column.error(problem.format(distinct, known[0], MAX_CATEGORIES))
+
+    def _read_time(self, column: Column, used: Array) -> Array:
+        self._time_kind = "number" if column.kind == "number" else "date"
+        time = column.read(self._time_kind)
+        if not np.isfinite(time[used]).any():
+            raise column.error(tr("no observation has a time: choose another field"))
+        self.moment = float(np.nanmax(time[used]))
+        if (text := self._call.text("TIME")) is not None:
+            try:
+                self.moment = float(Column("", "", [text]).as_time().read(self._time_kind)[0])
+            except InputError:
+                self.moment = np.nan
+            if np.isnan(self.moment):
+                example = self.format_time(float(np.nanmax(time)))
+                raise InputError(
+                    tr("TIME '{}' does not fit the field '{}': write it like {}.").format(text, column.name, example)
+                )
+        return time
+
+    def format_time(self, value: float) -> str:
+        return dates.format_date(value) if self._time_kind == "date" else f"{value:.12g}"
+
+    @property
+    def time_unit(self) -> str:
+        return tr("one day") if self._time_kind == "date" else tr("one unit of '{}'").format(self._time_field)
+
+    def _check_rasters(self, rows: Rows, used: Array) -> None:
+        first = len(self.fields)
+        for name, values in zip(self.names[first:], rows.points.features[first:]) if used.any() else ():
+            missing = int(np.isnan(values[used]).sum())
+            if missing == used.sum():
+                raise InputError(
+                    tr("Raster '{}' has no value at any observation: check its extent and its CRS.").format(name)
+                )
+            if missing:
+                self._call.warn(tr("Raster '{}' has no value at {:,} of the observations.").format(name, missing))
+            for value in suspicious_values(values[used]):
+                text = tr(
+                    "Raster '{}' holds {:.10g}, far outside its other values: if it means 'no data', declare it so."
+                )
+                self._call.warn(text.format(name, value))
+
+    def _rows(self, layer: Layer, xy: Array, fields: list[Array], time: Array | None, y: Array) -> Rows:
+        features = Columns([*fields, *(band for raster in self.rasters for band in raster.sample(xy))])
+        lacks = {"no_geom": np.isnan(xy[:, 0])}
+        if time is not None:
+            lacks["no_time"] = np.isnan(time)
+        if self.own_model:
+            lacks["no_pred"] = np.isnan(features[0]) & ~lacks["no_geom"]
+        coords = np.where(np.any(list(lacks.values()), axis=0)[:, None], np.nan, xy)
+        return Rows(layer, xy, Points(coords, features, time), y, lacks)
+
+    def read_locations(self, progress: Progress) -> Rows | None:
+        """Read LOCATIONS, if it is given, with each field as the observations had it."""
+        if self._call.raw("LOCATIONS") is None:
+            return None
+        layer = Layer(self._call, "LOCATIONS", POINT)
+        optional = [name for name in (self.target, self._time_field) if name and layer.find(name)]
+        xy, columns = layer.read_points([*self.fields, *optional], progress)
+        xy = reproject(xy, transform_between(self._call, layer.crs, self.crs, layer.name))
+        if self.geographic and outside_globe(xy).any():
+            raise InputError(
+                tr("Layer '{}' is not in longitude and latitude like the observations: set its CRS.").format(layer.name)
+            )
+        y = columns[self.target].numbers() if self.target in columns else np.full(len(xy), np.nan)
+        time = None
+        if self._time_field in columns:
+            time = columns[self._time_field].as_time().read(self._time_kind)
+        elif self._time_field:
+            time = np.full(len(xy), self.moment)
+            self._call.note(
+                tr("Layer '{}' has no time field, so it shows {}.").format(layer.name, self.format_time(self.moment))
+            )
+        return self._rows(layer, xy, [columns[name].read(str(kind)) for name, kind in self.fields.items()], time, y)
+
+    def at_cells(self, xy: Array) -> Points:
+        """Return cell centres with their rasters' values. A cell where any is nodata gets no position."""
+        bands = Columns(band for raster in self.rasters for band in raster.sample(xy))
+        coords = np.where(np.isnan(bands).any(axis=0)[:, None], np.nan, xy) if bands else xy
+        return Points(coords, bands, None if self._time_field is None else np.full(len(xy), self.moment))
+
+    def account_for(self, rows: Rows) -> None:
+        """Note which observations were left out, and why."""
+        reasons = {"no_geom": tr("no geometry"), "no_time": tr("no time"), "no_pred": tr("no prediction")}
+        left, counts = np.zeros(len(rows.y), bool), []
+        for reason, lacking in [
+            *((reasons[key], v) for key, v in rows.lacks.items()),
+            (tr("no target value"), np.isnan(rows.y)),
+        ]:
+            if count := int(np.sum(lacking & ~left)):
+                counts.append(tr("{:,} with {}").format(count, reason))
+            left |= lacking
+        text = tr("{:,} of {:,} rows were used.").format(int(np.sum(~left)), len(left))
+        self._call.note(
+            text + " " + (tr("Left out: {}.").format(", ".join(counts)) if counts else tr("None was left out."))
+        )

@@ -1,0 +1,120 @@
+"""Score given bounds against observed values, overall and by area."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsPoint, QgsRectangle, QgsWkbTypes
+
+from ...core import metrics
+from ...core.arrays import Array
+from ...core.data import Intervals
+from ...core.errors import InputError
+from ...core.metrics import Groups
+from ...core.progress import Progress
+from ...core.report.evidence import SIDE, Evidence
+from ...core.sample import build_tree, nearest
+from ...core.space import geocentric
+from ...core.wording import amount
+from ..gis import styles
+from ..gis.call import Call
+from ..gis.crs import reproject, transform_between
+from ..gis.layers import POINT, POLYGON, Layer
+from ..gis.staging import Staging
+from ..gis.vector_writer import NewField, VectorOutput
+from ..i18n import tr
+from . import common
+
+
+def run(call: Call) -> dict[str, Any]:
+    alpha, layer = common.read_alpha(call), Layer(call, "INPUT", POINT)
+    zones = None if call.raw("ZONES") is None else Layer(call, "ZONES", POLYGON)
+    target = layer.require(call.text("TARGET") or "")
+    with Staging(call) as staging:
+        output, report = VectorOutput(call, staging), staging.file("REPORT")
+        evidence = _read(call, layer, alpha, call.stage(tr("Reading the points"), 0, 0.4))
+        progress = call.stage(tr("Scoring each area"), 0.4, 0.7)
+        if zones is None:
+            _, x, y = evidence.grid
+            boxes = (QgsRectangle(x[i], y[j], x[i + 1], y[j + 1]) for j in range(SIDE) for i in range(SIDE))
+            columns = _columns(evidence.areas)
+            output.create(columns, map(QgsGeometry.fromRect, boxes), QgsWkbTypes.Type.Polygon, layer.crs, progress)
+        else:
+            columns = _columns(_by_zone(call, zones, layer, evidence, progress.part(0, 0.7)))
+            output.extend(zones, columns, progress.part(0.7, 1))
+        if report is not None:
+            progress = call.stage(tr("Writing the report"), 0.7, 0.99)
+            common.write_report(call, report, layer, target, [evidence], progress, kind="evaluate")
+        results = staging.commit()
+
+    if output.wanted:
+        style = styles.areas(output.names["cov_high"], 1 - alpha, {output.names[c[0]]: c[2] for c in columns})
+        styles.on_load(call, results["OUTPUT"], tr("{}: Coverage by area").format(target), style)
+    width = tr("They are {} wide on average.").format(amount(evidence.scores.width))
+    common.finish_log(call, evidence.summary(tr("measured values")), width, evidence.verdict()[1])
+    return results | common.score_results(evidence)
+
+
+def _read(call: Call, layer: Layer, alpha: float, progress: Progress) -> Evidence:
+    names = [name for key in ("TARGET", "LOWER", "UPPER", "PREDICTION_FIELD") if (name := call.text(key))]
+    xy, columns = layer.read_points(names, progress)
+    y, lower, upper, *given = (columns[name].numbers() for name in names)
+    columns[names[0]].warn_of_codes(y, call.warn)
+    if (reversed_rows := np.flatnonzero(lower > upper)).size:
+        problem = tr("the lower bound {:g} is above the upper bound {:g}: check that LOWER and UPPER are not swapped")
+        raise columns[names[1]].error(problem.format(lower[reversed_rows[0]], upper[reversed_rows[0]]))
+    middle = (lower + upper) / 2
+    prediction = np.where(np.isnan(given[0]), middle, given[0]) if given else middle
+    intervals = replace(Intervals.blank(len(y)), prediction=prediction, lower=lower, upper=upper)
+    evidence = Evidence.of(tr("Intervals"), alpha, xy, layer.crs.isGeographic(), y, intervals)
+    count = len(evidence.observed)
+    if not count:
+        raise InputError(
+            tr("In layer '{}', no row has a point, a value and both bounds: check the fields.").format(layer.name)
+        )
+    call.note(tr("{:,} of {:,} rows were scored. Any others lack a point, a value or a bound.").format(count, len(y)))
+    if not given:
+        call.note(tr("The middle of each interval stands for its prediction."))
+    points = geocentric(evidence.xy) if layer.crs.isGeographic() else evidence.xy
+    evidence.intervals.distance[:] = nearest(build_tree(points), points, 1, np.arange(count))[1][:, 0]
+    return evidence
+
+
+def _by_zone(call: Call, zones: Layer, layer: Layer, evidence: Evidence, progress: Progress) -> Groups:
+    """Tally the points in each polygon. A point counts in every polygon that it touches."""
+    xy = reproject(evidence.xy, transform_between(call, layer.crs, zones.crs, zones.name))
+    turns = (0, -360, 360) if zones.crs.isGeographic() else (0,)
+    order = np.argsort(xy[:, 0])
+    x, y = xy[order].T
+    members: list[Array] = []
+    for feature in zones.features(progress):
+        geometry, inside = feature.geometry(), set()
+        if not geometry.isEmpty():
+            box, engine = geometry.boundingBox(), QgsGeometry.createGeometryEngine(geometry.constGet())
+            engine.prepareGeometry()
+            for turn in turns:
+                progress.check()
+                near = np.arange(
+                    np.searchsorted(x, box.xMinimum() - turn), np.searchsorted(x, box.xMaximum() - turn, "right")
+                )
+                near = near[(y[near] >= box.yMinimum()) & (y[near] <= box.yMaximum())]
+                inside |= {row for row in near.tolist() if engine.intersects(QgsPoint(x[row] + turn, y[row]))}
+        members.append(order[sorted(inside)])
+    rows = np.concatenate([np.empty(0, int), *members])
+    if not len(rows):
+        raise InputError(tr("No point lies in a polygon of '{}': check both layers' CRS.").format(zones.name))
+    label = np.repeat(np.arange(len(members)), [len(member) for member in members])
+    return Groups.of(label, len(members), evidence.hit[rows], evidence.intervals.width[rows])
+
+
+def _columns(groups: Groups) -> list[NewField]:
+    low, high = (np.where(groups.count, end, np.nan) for end in metrics.binomial_interval(groups.hits, groups.count))
+    return [
+        ("count", int, tr("Points"), groups.count),
+        ("coverage", float, tr("Coverage"), groups.coverage),
+        ("cov_low", float, tr("Coverage, at least"), low),
+        ("cov_high", float, tr("Coverage, at most"), high),
+        ("width", float, tr("Mean width"), groups.width),
+    ]

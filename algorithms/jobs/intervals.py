@@ -1,0 +1,174 @@
+"""The pipeline of every interval algorithm: parameters, arrays, fit, predict, write."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core import metrics
+from ...core.arrays import Array
+from ...core.data import Intervals
+from ...core.estimator import SpatialConformal
+from ...core.report.evidence import Evidence
+from ...core.wording import METHOD_NAMES, amount, level
+from ..gis import styles
+from ..gis.call import Call
+from ..gis.staging import Staging
+from ..gis.vector_writer import NewField, VectorOutput
+from ..i18n import tr
+from . import common
+from .dataset import Dataset, Rows
+from .maps import Maps
+
+
+def run(call: Call) -> dict[str, Any]:
+    settings = common.read_settings(call, call.algorithm.METHOD)
+    alpha, threshold, data = settings["alpha"], call.number("THRESHOLD"), Dataset(call)
+    with Staging(call) as staging:
+        output, maps, report = VectorOutput(call, staging), Maps(call, staging), staging.file("REPORT")
+        staging.protect(file for raster in data.rasters for file in raster.files)
+
+        reading = call.stage(tr("Reading the points"), 0, 0.05)
+        rows = data.read(reading.part(0, 0.6))
+        cells = maps.plan(data, rows)
+        locations = data.read_locations(reading.part(0.6, 1))
+        data.account_for(rows)
+        if data.own_model:
+            _warn_if_trained_on(call, rows)
+
+        # The bar is shared between fitting and mapping by what each is likely to take.
+        fitted = 0.05 + 0.75 * float(np.clip(1 / (1 + cells / (30 * len(rows.y) + 100_000)), 0.15, 0.95))
+        fitting, known = call.stage(tr("Fitting and calibrating"), 0.05, fitted), rows.points
+        with common.about(data):
+            model = common.estimator(data, settings)
+            model.fit(known.coords, rows.y, known.features, known.time, progress=fitting.part(0, 0.92))
+        held = model.held_out(threshold=threshold, progress=fitting.part(0.92, 1))
+        name = METHOD_NAMES[settings["method"]]
+        evidence = Evidence.of(name, alpha, rows.xy, data.geographic, rows.y, held)
+        _explain_fit(call, data, model)
+
+        shown, found, elsewhere = rows, held, None
+        if locations is not None:
+            shown, wanted = locations, locations.points
+            progress = call.stage(tr("Predicting at the other points"), fitted, fitted + 0.03)
+            found = model.predict_interval(
+                wanted.coords, wanted.features, wanted.time, threshold=threshold, progress=progress
+            )
+            elsewhere = Evidence.of(name, alpha, shown.xy, data.geographic, shown.y, found)
+            elsewhere = elsewhere if len(elsewhere.observed) else None
+        _explain_flags(call, found)
+
+        xy, widths = (shown.xy, found.width) if np.isfinite(found.width).any() else (rows.xy, held.width)
+        maps.write(model, xy, widths, call.stage(tr("Mapping"), fitted + 0.03, 0.88))
+        columns = _columns(shown, found, alpha, threshold)
+        output.extend(shown.layer, columns, call.stage(tr("Writing the points"), 0.88, 0.93))
+        if report is not None:
+            progress = call.stage(tr("Writing the report"), 0.93, 0.99)
+            evidence = replace(evidence, curve=model.coverage_curve(progress=progress))
+            common.write_report(
+                call,
+                report,
+                data.layer,
+                data.target,
+                [evidence],
+                progress,
+                kind="intervals",
+                raster=maps.width_picture,
+                threshold=threshold,
+                elsewhere=elsewhere,
+                calibrated=settings["method"] != "kriging",
+            )
+        results = staging.commit()
+
+    maps.style(alpha)
+    if output.wanted:
+        aliases = {output.names[field]: alias for field, _, alias, _ in columns}
+        label = tr("{}: Intervals ({})").format(data.target, level(alpha))
+        styles.on_load(call, results["OUTPUT"], label, styles.points(output.names["pi_width"], found.width, aliases))
+    common.finish_log(call, *_conclusion(data, evidence, elsewhere))
+    return results | common.score_results(evidence)
+
+
+def _warn_if_trained_on(call: Call, rows: Rows) -> None:
+    residual = rows.y - rows.points.features[0]
+    known = np.isfinite(residual)
+    y = rows.y[known]
+    if len(y) and np.ptp(y) > 0:
+        varied = y != np.median(y)  # Where most values are zero, most errors may honestly be zero too.
+        if np.mean(np.abs(residual[known][varied]) < 0.01 * y.std()) > 0.8:
+            call.warn(
+                tr(
+                    "Nearly all of your model's errors are zero at these points, so they probably trained it. The "
+                    "intervals would then be far too narrow: use points that the model has never seen."
+                )
+            )
+
+
+def _explain_fit(call: Call, data: Dataset, model: SpatialConformal) -> None:
+    settings, chosen, unit = model.settings, model.chosen_, common.distance_unit(data.crs)
+    predictor = tr("auto (a blend of kriging and random trees)") if model.model_ == "auto" else model.model_
+    parts = [METHOD_NAMES[settings.method], tr("model {}").format(predictor)]
+    parts += [] if settings.method == "kriging" else [tr("{} calibration").format(settings.calibration)]
+    parts += [tr("k = {} neighbours").format(int(chosen["neighbors"]))] if "neighbors" in chosen else []
+    parts += [tr("bandwidth {}").format(amount(chosen["bandwidth"]))] if "bandwidth" in chosen else []
+    call.note(tr("Method: {}.").format(", ".join(parts)))
+    call.note(tr("Predicted from: {}.").format(", ".join([tr("location"), *data.names])))
+    if settings.neighbors is not None and settings.method in ("gscp", "lcp", "kriging"):
+        call.warn(tr("NEIGHBORS has no effect on {}.").format(parts[0]))
+    if "distance_per_time" in chosen:
+        call.note(
+            tr("In finding neighbours, {} counts as {} {}.").format(
+                data.time_unit, amount(chosen["distance_per_time"]), unit
+            )
+        )
+    if model.constant_features_:
+        call.warn(
+            tr("Left out because they never vary at the observations: {}.").format(", ".join(model.constant_features_))
+        )
+    if settings.minimum is None and model.minimum_ == 0:
+        call.note(tr("No value is negative, so 0 was taken as the minimum. Set MINIMUM to change that."))
+
+
+def _explain_flags(call: Call, found: Intervals) -> None:
+    for marked, text in (
+        (found.far, tr("{:,} points are flagged far: farther from the data than calibration could check.")),
+        (found.novel, tr("{:,} points are flagged novel: a feature lies outside those observed.")),
+        (found.imputed, tr("{:,} points are flagged imputed: a missing feature was given its typical value.")),
+    ):
+        if marked.any():
+            call.note(text.format(int(marked.sum())))
+
+
+def _flags(reasons: dict[str, Array]) -> Array:
+    """Return each row's reasons, joined by commas."""
+    codes = sum(marked.astype(int) << bit for bit, marked in enumerate(reasons.values()))
+    texts = [",".join(name for bit, name in enumerate(reasons) if code >> bit & 1) for code in range(2 ** len(reasons))]
+    return np.array(texts, object)[codes]
+
+
+def _columns(rows: Rows, found: Intervals, alpha: float, threshold: float | None) -> list[NewField]:
+    covered = np.where(np.isnan(rows.y + found.width), np.nan, metrics.covered(found.lower, found.upper, rows.y))
+    flags = _flags({"far": found.far, "novel": found.novel, "imputed": found.imputed, **rows.lacks})
+    columns: list[NewField] = [
+        ("pi_pred", float, tr("Prediction"), found.prediction),
+        ("pi_lower", float, tr("Lower bound ({})").format(level(alpha)), found.lower),
+        ("pi_upper", float, tr("Upper bound ({})").format(level(alpha)), found.upper),
+        ("pi_width", float, tr("Interval width ({})").format(level(alpha)), found.width),
+        ("pi_covered", int, tr("Value is inside"), covered),
+    ]
+    if threshold is not None:
+        columns.append(("pi_exceed", float, tr("Probability above {:g}").format(threshold), found.exceedance))
+    return [*columns, ("pi_flag", str, tr("Reason for caution"), flags)]
+
+
+def _conclusion(data: Dataset, evidence: Evidence, elsewhere: Evidence | None) -> list[str]:
+    low, high = np.quantile(evidence.intervals.width, [0.1, 0.9])
+    widths = tr("They are {} wide on average, and mostly between {} and {}, in the units of {}.")
+    lines = [
+        evidence.summary(tr("held-out values")),
+        widths.format(amount(evidence.scores.width), amount(low), amount(high), data.target),
+        evidence.verdict()[1],
+    ]
+    return lines if elsewhere is None else [*lines, elsewhere.summary(tr("values at the other points"))]

@@ -1,0 +1,264 @@
+"""Groups of parameters that several algorithms share, with their labels and help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterDistance,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterString,
+)
+
+from ..core import settings
+from .i18n import tr
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+_RASTERS = QgsProcessing.SourceType.TypeRaster
+
+
+def add(algorithm: Any, parameter: Any, help_text: str, advanced: bool = False) -> None:
+    """Add a parameter with its help."""
+    parameter.setHelp(help_text)
+    if advanced:
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    algorithm.addParameter(parameter)
+
+
+def number(name: str, label: str, default: float | None = None, whole: bool = False) -> Any:
+    """Return a number that is optional unless it has a default. The job checks its range, to say why."""
+    kind = QgsProcessingParameterNumber.Type.Integer if whole else QgsProcessingParameterNumber.Type.Double
+    return QgsProcessingParameterNumber(name, label, kind, default, optional=default is None)
+
+
+def choice(name: str, label: str, options: Sequence[str], several: bool = False) -> Any:
+    """Return a choice among words. The default is the first, or all if several may be chosen."""
+    default = list(options) if several else options[0]
+    return QgsProcessingParameterEnum(name, label, list(options), several, default, usesStaticStrings=True)
+
+
+def field(name: str, label: str, optional: bool = False, several: bool = False) -> Any:
+    """Return a field of INPUT, of any type, since numbers and dates are often stored as text."""
+    return QgsProcessingParameterField(
+        name, label, parentLayerParameterName="INPUT", allowMultiple=several, optional=optional
+    )
+
+
+def observations(algorithm: Any, target_label: str | None = None) -> None:
+    add(
+        algorithm,
+        QgsProcessingParameterFeatureSource("INPUT", tr("Observations"), [POINTS]),
+        tr("The points at which the value was measured."),
+    )
+    add(
+        algorithm,
+        field("TARGET", target_label or tr("Field to predict")),
+        tr("The measured value. Rows where it is empty are never read as zero."),
+    )
+
+
+def explanatory(algorithm: Any) -> None:
+    add(
+        algorithm,
+        field("FEATURES", tr("Explanatory fields"), optional=True, several=True),
+        tr(
+            "Fields that help to predict the value. Text and yes/no fields are categories. Location is always used. "
+            "Fields are unknown between the points, so with them the width raster is only interpolated."
+        ),
+    )
+    add(
+        algorithm,
+        QgsProcessingParameterMultipleLayers("RASTERS", tr("Explanatory rasters"), _RASTERS, optional=True),
+        tr("Rasters that help to predict the value, in any CRS and resolution. Every band is used."),
+    )
+    add(
+        algorithm,
+        field("CATEGORICAL", tr("Fields that hold class codes"), optional=True, several=True),
+        tr("Numeric fields whose numbers name classes, such as a soil type. They need not be listed twice."),
+        advanced=True,
+    )
+    add(
+        algorithm,
+        QgsProcessingParameterMultipleLayers(
+            "CATEGORICAL_RASTERS", tr("Rasters that hold class codes"), _RASTERS, optional=True
+        ),
+        tr("Rasters whose numbers name classes, such as land cover. They need not be listed twice."),
+        advanced=True,
+    )
+
+
+def alpha(algorithm: Any) -> None:
+    parameter = number("ALPHA", tr("Share of values allowed outside (α): 0.1 gives 90% intervals"), 0.1)
+    parameter.setMetadata({"widget_wrapper": {"decimals": 3}})
+    add(algorithm, parameter, tr("Between 0 and 1. Use 0.1 for 90% intervals and 0.05 for 95% intervals."))
+
+
+def places(algorithm: Any) -> None:
+    add(
+        algorithm,
+        QgsProcessingParameterFeatureSource("LOCATIONS", tr("Other points to predict at"), [POINTS], optional=True),
+        tr(
+            "Points with the same explanatory fields. If empty, each observation gets an interval made without "
+            "it, and rows with no value get a prediction."
+        ),
+    )
+    add(
+        algorithm,
+        QgsProcessingParameterExtent("EXTENT", tr("Raster extent"), optional=True),
+        tr("If empty, the extent of the first raster, or else of the observations."),
+    )
+    add(
+        algorithm,
+        QgsProcessingParameterDistance("CELL_SIZE", tr("Cell size"), None, "INPUT", optional=True),
+        tr(
+            "In the units of the observations' CRS. If empty, that of the first raster, or else about 500 cells across."
+        ),
+    )
+    add(
+        algorithm,
+        QgsProcessingParameterFeatureSource("MASK", tr("Study area"), [POLYGONS], optional=True),
+        tr("Cells whose centres lie outside these polygons are nodata."),
+    )
+
+
+def limits(algorithm: Any) -> None:
+    add(
+        algorithm,
+        number("MINIMUM", tr("Lowest possible value")),
+        tr("No bound goes below it. If empty, and no observed value is negative, it is 0."),
+    )
+    add(
+        algorithm,
+        number("MAXIMUM", tr("Highest possible value")),
+        tr("No bound goes above it, such as 100 for a percentage."),
+    )
+
+
+def predictor(algorithm: Any) -> None:
+    add(
+        algorithm,
+        choice("MODEL", tr("Point predictor"), settings.MODELS),
+        tr("auto blends kriging with random trees, and usually gives the narrowest intervals."),
+        advanced=True,
+    )
+    add(
+        algorithm,
+        choice("CALIBRATION", tr("Calibration"), settings.CALIBRATIONS),
+        tr("cross uses every point both to fit and to calibrate. split uses half for each, as the paper does."),
+        advanced=True,
+    )
+    add(
+        algorithm,
+        number("NEIGHBORS", tr("Number of neighbours"), whole=True),
+        tr("How many nearby errors LSCP, SLSCP and EnbPI look at. If empty, it is chosen for you."),
+        advanced=True,
+    )
+
+
+def bandwidth(algorithm: Any, help_text: str) -> None:
+    add(algorithm, number("BANDWIDTH", tr("Kernel bandwidth")), help_text, advanced=True)
+
+
+def scale(algorithm: Any) -> None:
+    add(
+        algorithm,
+        choice("SCALE", tr("Scale errors by their local spread"), settings.SCALES),
+        tr("local widens the intervals where nearby values vary more."),
+        advanced=True,
+    )
+
+
+def distribution(algorithm: Any) -> None:
+    add(
+        algorithm,
+        choice("TAILS", tr("Placement of the interval"), settings.TAILS),
+        tr("shortest gives the narrowest interval. equal leaves α/2 on each side: use it if you act on one bound."),
+        advanced=True,
+    )
+    add(
+        algorithm,
+        number("THRESHOLD", tr("Threshold for the probability of exceeding")),
+        tr("Adds the probability that the value is above this number, such as a legal limit."),
+        advanced=True,
+    )
+
+
+def time(algorithm: Any, moment: bool = True) -> None:
+    add(
+        algorithm,
+        field("TIME_FIELD", tr("Time field"), optional=True),
+        tr("A date, date-time, number or ISO text. Neighbours are then found in both space and time."),
+        advanced=True,
+    )
+    if moment:
+        add(
+            algorithm,
+            QgsProcessingParameterString("TIME", tr("Moment that the rasters show"), optional=True),
+            tr(
+                "A date such as 2024-06-30, or a number if the time field holds numbers. If empty, the latest observed."
+            ),
+            advanced=True,
+        )
+
+
+def seed(algorithm: Any) -> None:
+    add(
+        algorithm,
+        number("SEED", tr("Random seed"), 0, whole=True),
+        tr("The same inputs and seed give the same outputs."),
+        advanced=True,
+    )
+
+
+def layer_output(algorithm: Any, label: str, kind: Any, help_text: str, optional: bool = True) -> None:
+    add(algorithm, QgsProcessingParameterFeatureSink("OUTPUT", label, kind, optional=optional), help_text)
+
+
+def raster_labels() -> dict[str, tuple[str, str]]:
+    """Return the label and the help of each raster output."""
+    return {
+        "WIDTH_RASTER": (tr("Interval width"), tr("The upper bound minus the lower: how unsure the map is.")),
+        "PREDICTION_RASTER": (tr("Prediction"), tr("The best single estimate of the value.")),
+        "LOWER_RASTER": (tr("Lower bound"), tr("The low end of the interval.")),
+        "UPPER_RASTER": (tr("Upper bound"), tr("The high end of the interval.")),
+        "EXCEEDANCE_RASTER": (tr("Probability of exceeding"), tr("From 0 to 1. Needs a threshold.")),
+        "FLAG_RASTER": (
+            tr("Extrapolation flag"),
+            tr("1 where a cell is farther from the data, or more unlike them, than calibration could check."),
+        ),
+    }
+
+
+def raster_outputs(algorithm: Any, exceedance: bool) -> None:
+    for name, (label, help_text) in raster_labels().items():
+        if exceedance or name != "EXCEEDANCE_RASTER":
+            default = name == "WIDTH_RASTER"
+            add(algorithm, QgsProcessingParameterRasterDestination(name, label, None, True, default), help_text)
+
+
+def report(algorithm: Any) -> None:
+    add(
+        algorithm,
+        QgsProcessingParameterFileDestination("REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True),
+        tr("One page that says whether the intervals held, overall and in each part of the map."),
+    )
+
+
+def score_outputs(algorithm: Any) -> None:
+    algorithm.addOutput(QgsProcessingOutputNumber("COVERAGE", tr("Share of values inside their intervals")))
+    algorithm.addOutput(QgsProcessingOutputNumber("MEAN_WIDTH", tr("Mean interval width")))
+    algorithm.addOutput(QgsProcessingOutputNumber("INTERVAL_SCORE", tr("Interval score (lower is better)")))
+    algorithm.addOutput(QgsProcessingOutputNumber("RMSE", tr("Root mean square error")))

@@ -1,0 +1,35 @@
+"""Spatial prediction intervals on NumPy arrays. Nothing here needs QGIS.
+
+Names are imported when first used, so that QGIS can load the plugin without loading scikit-learn.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .comparison import compare
+    from .data import Intervals
+    from .errors import CancelledError, InputError
+    from .estimator import SpatialConformal
+    from .progress import Progress
+    from .simulation import simulate
+
+__all__ = ["CancelledError", "InputError", "Intervals", "Progress", "SpatialConformal", "compare", "simulate"]
+
+_HOMES = {
+    "CancelledError": "errors",
+    "InputError": "errors",
+    "Intervals": "data",
+    "Progress": "progress",
+    "SpatialConformal": "estimator",
+    "compare": "comparison",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,0 +1,36 @@
+"""Array aliases and small helpers shared by the core."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+#: Floor for spreads and distances, in standardized units, before a logarithm or a division.
+TINY = 1e-6
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Cut ``range(count)`` into slices. There is always one, so results can be concatenated."""
+    return [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
+
+
+def some(rows: Array, most: int, rng: np.random.Generator) -> Array:
+    """Return ``rows``, or a random ``most`` of them in their original order."""
+    return rows if len(rows) <= most else rows[np.sort(rng.choice(len(rows), most, replace=False))]
+
+
+def snap(values: Array) -> Array:
+    """Round standardized values, so that a change of units leaves the very same numbers.
+
+    Trees and optimizers amplify a difference in the last bit into a visibly different fit.
+    """
+    return np.round(values * 2.0**24) / 2.0**24
+
+
+def ridge(design: Array, target: Array, penalty: float | Array) -> Array:
+    """Return ridge coefficients. ``penalty`` is in rows' worth of unit-variance data."""
+    return np.linalg.solve(design.T @ design + np.eye(design.shape[1]) * penalty, design.T @ target)

@@ -1,0 +1,74 @@
+"""Finite-sample ranks, and the correction that turns a forest's interval into a calibrated one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import TINY, Array
+
+
+def rank(count: int, alpha: float) -> int:
+    """Return ⌈(n + 1)(1 - α)⌉, safe from rounding error."""
+    return math.ceil((count + 1) * (1 - alpha) - 1e-9)
+
+
+def fewest(alpha: float) -> int:
+    """Return the smallest number of scores whose conformal quantile is finite."""
+    return math.ceil((1 - alpha) / alpha - 1e-9)
+
+
+def quantile(scores: Array, alpha: float) -> float:
+    """Return the conformal quantile, or the largest score if there are too few for ``alpha``."""
+    position = min(rank(len(scores), alpha), len(scores)) - 1
+    return float(np.partition(scores, position)[position])
+
+
+def stretch_needed(lower: Array, upper: Array, value: Array) -> Array:
+    """Return the factor by which each interval must grow about its middle to reach its value."""
+    return np.abs(2 * value - lower - upper) / np.maximum(upper - lower, TINY**2)
+
+
+def cautious_quantile(scores: Array, independent: float, alpha: float, ceiling: float = 1.0) -> float:
+    """Return the quantile for scores that are worth ``independent`` separate observations.
+
+    The margin is the finite-sample one, or half a standard error if that is more: cross-fitted scores
+    are only nearly exchangeable, and the interval score is flat near its optimum, so caution is cheap.
+    """
+    margin = max((1 - alpha) / independent, 0.5 * math.sqrt(alpha * (1 - alpha) / independent))
+    position = math.ceil(min(1 - alpha + margin, ceiling) * len(scores) - 1e-9) - 1
+    return float(np.partition(scores, position)[position])
+
+
+def clustered_quantile(scores: Array, block: Array, alpha: float) -> float:
+    """Return a conformal quantile for scores that share their error within blocks.
+
+    The finite-sample margin is that of the effective sample size, which is found from how unevenly
+    the misses fall among the blocks.
+    """
+    miss = (scores > np.quantile(scores, 1 - alpha)) - alpha
+    variance = np.sum(np.bincount(np.unique(block, return_inverse=True)[1], miss) ** 2) / len(scores) ** 2
+    effective = min(len(scores), alpha * (1 - alpha) / max(variance, TINY**2))
+    return cautious_quantile(scores, effective, alpha, ceiling=1 - alpha / 4)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A factor that varies continuously with a distance, so that a map shows no rings."""
+
+    knots: Array
+    factors: Array
+
+    def __call__(self, distance: Array) -> Array:
+        return np.interp(distance, self.knots, self.factors)
+
+
+def bands(distance: Array, alpha: float, most: int) -> list[Array]:
+    """Split rows into up to ``most`` equal bands of distance, each large enough for ``alpha``."""
+    count = int(np.clip(len(distance) * alpha / 60, 1, most))
+    edges = np.unique(np.quantile(distance, np.arange(1, count) / count).round(7))
+    label = np.searchsorted(edges, distance.round(7))
+    groups = [np.flatnonzero(label == number) for number in np.unique(label)]
+    return groups if min(map(len, groups)) * alpha >= 30 else [np.arange(len(distance))]

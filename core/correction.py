@@ -1,0 +1,79 @@
+"""LSCP's conformal correction, which knows how far a site is from the data in space and in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import TINY, Array
+from .conformal import Curve, bands, cautious_quantile, clustered_quantile, quantile
+from .holdouts import Kind
+
+
+@dataclass(frozen=True)
+class Misses:
+    """For each calibration pair, the stretch that its out-of-sample interval needed, and its situation."""
+
+    stretch: Array
+    distance: Array
+    lead: Array
+    kind: Array
+    block: Array
+
+    def __getitem__(self, rows: Array) -> Misses:
+        return Misses(self.stretch[rows], self.distance[rows], self.lead[rows], self.kind[rows], self.block[rows])
+
+
+class Correction:
+    """The factor by which to stretch an interval about its middle.
+
+    Among the data it comes from random holdouts, beyond their reach from hidden blocks, at sampled
+    places from hidden repeats, and outside the observed period from hidden futures.
+    """
+
+    def __init__(self, misses: Misses, alpha: float) -> None:
+        self._alpha = alpha
+        random = misses[misses.kind == Kind.RANDOM]
+        present = misses[misses.kind != Kind.FUTURE]
+        near = self._among(random)
+        reach = max(float(np.quantile(random.distance, 0.95)), near.knots[-1] + TINY)
+        self._space = self._beyond(near, reach, present[present.distance > reach])
+        repeats = present[(present.kind == Kind.REPEAT) & (present.distance == 0)]
+        enough = len(repeats.stretch) * alpha >= 3
+        self._sampled = clustered_quantile(repeats.stretch, repeats.block, alpha) if enough else None
+        self._time = Curve(np.zeros(1), np.ones(1))
+        self._time = self._ahead(misses[misses.kind == Kind.FUTURE])
+
+    def _among(self, random: Misses) -> Curve:
+        groups = bands(random.distance, self._alpha, 3)
+        knots = np.array([np.median(random.distance[rows]) for rows in groups])
+        factors = np.array([max(quantile(random.stretch[rows], self._alpha), TINY) for rows in groups])
+        # The bands give the shape. One quantile over all the pairs then sets the level exactly.
+        scores = random.stretch / np.interp(random.distance, knots, factors)
+        level = cautious_quantile(scores, len(np.unique(random.block)), self._alpha)
+        return Curve(knots, np.maximum(factors * level, TINY))
+
+    def _beyond(self, near: Curve, reach: float, far: Misses) -> Curve:
+        knots, factors = [*near.knots, reach], [*near.factors, near.factors[-1]]
+        for rows in bands(far.distance, self._alpha, 5) if len(far.stretch) * self._alpha >= 3 else ():
+            knots.append(float(np.median(far.distance[rows])))
+            factors.append(clustered_quantile(far.stretch[rows], far.block[rows], self._alpha))
+        # A few hidden blocks are thin evidence: they may widen a gap, but never narrow it.
+        factors[len(near.knots) :] = np.maximum.accumulate(factors[len(near.knots) :])
+        return Curve(np.array(knots), np.array(factors))
+
+    def _ahead(self, future: Misses) -> Curve:
+        knots, factors = [0.0], [1.0]
+        if len(future.stretch):
+            extra = future.stretch / self(future.distance, future.lead)
+            for rows in bands(future.lead, self._alpha, 5):
+                knots.append(float(np.median(future.lead[rows])))
+                factors.append(clustered_quantile(extra[rows], future.block[rows], self._alpha))
+        return Curve(np.array(knots), np.maximum.accumulate(factors))
+
+    def __call__(self, distance: Array, lead: Array) -> Array:
+        factor = self._space(distance)
+        if self._sampled is not None:
+            factor = np.where(distance == 0, max(self._sampled, TINY), factor)
+        return factor * self._time(lead)

@@ -1,0 +1,74 @@
+"""LSCP's model of the error at a site: a bias, a scale, and two quantile forests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from . import quantiles
+from .arrays import Array
+from .describe import Description
+from .holdouts import FOLDS
+from .outlook import Outlook
+from .progress import Progress
+from .quantiles import LeafTable
+from .scale import Expansion, LocationScale
+
+_SHAPE_TREES = 8
+_SHAPE_LEAF = 30
+_DIRECT_TREES = 6
+_DIRECT_LEAF = 15
+_FEATURES = 0.4
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """``shape`` is for the scaled residual and ``direct`` for the value itself."""
+
+    expansion: Expansion
+    smooth: LocationScale
+    shape: LeafTable
+    direct: LeafTable
+
+    def __call__(self, description: Description) -> Outlook:
+        terms = self.expansion(description)
+        bias, scale = self.smooth(terms)
+        return Outlook(
+            description.prediction + bias, scale, self.shape.predict(terms.shape), self.direct.predict(terms.direct)
+        )
+
+
+def fit_error_models(
+    pairs: Description, y: Array, fold: Array, spacing: Array, seed: int, progress: Progress
+) -> tuple[list[ErrorModel], ErrorModel]:
+    """Return one model fitted without each fold, and all of them pooled, which serves new sites."""
+    expansion = Expansion(pairs, spacing)
+    terms, residual = expansion(pairs), y - pairs.prediction
+
+    def fit_smooth(number: int) -> LocationScale:
+        rows = fold != number
+        return LocationScale.fit(terms.bias[rows], terms.scale[rows], residual[rows])
+
+    def standardized(smooth: LocationScale) -> Array:
+        bias, scale = smooth(terms)
+        return (residual - bias) / scale
+
+    smooths = list(progress.part(0, 0.15).map(fit_smooth, range(FOLDS)))
+    pooled = LocationScale.average(smooths)
+    shape_edges, value_edges = quantiles.bin_edges(standardized(pooled)), quantiles.bin_edges(y)
+
+    def fit_forests(number: int) -> ErrorModel:
+        rows = fold != number
+
+        def table(x: Array, values: Array, trees: int, leaf: int, edges: Array) -> LeafTable:
+            progress.check()
+            forest = quantiles.grow(x[rows], values[rows], trees, leaf, _FEATURES, seed + number)
+            return LeafTable.of(forest, x[rows], values[rows], edges)
+
+        shape = table(terms.shape, standardized(smooths[number]), _SHAPE_TREES, _SHAPE_LEAF, shape_edges)
+        return ErrorModel(
+            expansion, smooths[number], shape, table(terms.direct, y, _DIRECT_TREES, _DIRECT_LEAF, value_edges)
+        )
+
+    models = list(progress.part(0.15, 1).map(fit_forests, range(FOLDS)))
+    shapes, directs = LeafTable.pool([m.shape for m in models]), LeafTable.pool([m.direct for m in models])
+    return models, ErrorModel(expansion, pooled, shapes, directs)

@@ -1,0 +1,126 @@
+"""Turn a table of explanatory variables into standardized numeric columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, snap
+from .errors import InputError
+from .limits import MAX_CATEGORIES
+
+#: Rarer categories than this many commonest ones share the average effect.
+_INDICATORS = 40
+#: A value this far beyond the observed range, as a share of the range, is novel.
+_NOVEL_MARGIN = 0.05
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Columns for the models, and the rows that had a missing or an unfamiliar value."""
+
+    x: Array
+    imputed: Array
+    novel: Array
+
+
+def _numbers(values: Array, name: str) -> Array:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Feature {name} is not numeric ({error}). List it as categorical.") from None
+
+
+class _Numeric:
+    def __init__(self, values: Array, name: str) -> None:
+        self.name = name
+        values = _numbers(values, name)
+        known = values[np.isfinite(values)]
+        self.useful = len(known) > 0 and bool(np.ptp(known) > 0)
+        if not self.useful:
+            return
+        self._low, self._high = known.min(), known.max()
+        self._middle, self._mean, self._sd = np.median(known), known.mean(), known.std()
+        # A long tail also gets a compressed copy, so the bulk of the values is not squeezed together.
+        self._skewed = abs(np.mean(((known - self._mean) / self._sd) ** 3)) > 2 and len(np.unique(known)) > 10
+        self._core = np.median(np.abs(known - self._middle)) or self._sd
+        bent = self._bend(known)
+        self._bent_mean, self._bent_sd = bent.mean(), bent.std()
+        self._has_gaps = len(known) < len(values)
+
+    def _bend(self, values: Array) -> Array:
+        return np.arcsinh((values - self._middle) / self._core)
+
+    def encode(self, values: Array) -> Encoded:
+        values = _numbers(values, self.name)
+        missing = ~np.isfinite(values)
+        values = np.where(missing, self._middle, values)
+        span = self._high - self._low
+        novel = (values < self._low - _NOVEL_MARGIN * span) | (values > self._high + _NOVEL_MARGIN * span)
+        values = np.clip(values, self._low - span, self._high + span)
+        columns = [(values - self._mean) / self._sd]
+        if self._skewed:
+            columns.append((self._bend(values) - self._bent_mean) / self._bent_sd)
+        if self._has_gaps:
+            columns.append(missing)
+        return Encoded(np.column_stack(columns), missing, novel)
+
+
+def _distinct(values: Array) -> tuple[list[object], Array]:
+    """Return the distinct values, with None for a missing one, and each row's position among them."""
+    if values.dtype.kind in "fiub":
+        labels, index = np.unique(np.where(np.isfinite(values), values, np.inf), return_inverse=True)
+        return [None if np.isinf(label) else label for label in labels.tolist()], index
+    seen: dict[object, int] = {}
+    positions = [seen.setdefault(value if value == value else None, len(seen)) for value in values.tolist()]
+    return list(seen), np.array(positions, dtype=int)
+
+
+class _Category:
+    def __init__(self, values: Array, name: str) -> None:
+        self.name = name
+        labels, index = _distinct(values)
+        _, first, counts = np.unique(index, return_index=True, return_counts=True)
+        # Ties go by first appearance, so that the spelling of the labels cannot matter.
+        order = [j for j in np.lexsort((first, -counts)) if labels[j] is not None]
+        if len(order) > MAX_CATEGORIES:
+            raise InputError(
+                f"Feature {name} has {len(order):,} categories (such as '{labels[order[-1]]}'), and the limit is "
+                f"{MAX_CATEGORIES:,}. Merge them into broader classes, or leave the feature out."
+            )
+        self._rank = {labels[j]: rank for rank, j in enumerate(order)}
+        self._shares = counts[order[:_INDICATORS]] / len(values)
+        self.useful = len(order) > 1
+
+    def encode(self, values: Array) -> Encoded:
+        labels, index = _distinct(values)
+        rank = np.array([-2 if label is None else self._rank.get(label, -1) for label in labels], dtype=int)[index]
+        x = 2 * ((rank[:, None] == np.arange(len(self._shares))) - self._shares)
+        x[rank < 0] = 0
+        return Encoded(x, rank == -2, rank == -1)
+
+
+class FeatureEncoder:
+    """Learns each feature's scale or categories from the observations, never from the target."""
+
+    def __init__(self, columns: Sequence[Array], categorical: Sequence[int], names: Sequence[str]) -> None:
+        self._columns = [
+            (_Category if j in categorical else _Numeric)(values, name)
+            for j, (values, name) in enumerate(zip(columns, names))
+        ]
+        #: Names of the features that never vary, and so are left out.
+        self.constant = [column.name for column in self._columns if not column.useful]
+
+    def encode(self, columns: Sequence[Array], count: int) -> Encoded:
+        """Encode ``count`` rows. Missing values become the typical value."""
+        if len(columns) != len(self._columns):
+            raise InputError(f"The model was fitted with {len(self._columns)} features, not {len(columns)}.")
+        parts = [Encoded(np.zeros((count, 0)), np.zeros(count, bool), np.zeros(count, bool))]
+        parts += [column.encode(values) for column, values in zip(self._columns, columns) if column.useful]
+        return Encoded(
+            np.hstack([snap(part.x).astype(np.float32) for part in parts]),
+            np.any([part.imputed for part in parts], axis=0),
+            np.any([part.novel for part in parts], axis=0),
+        )

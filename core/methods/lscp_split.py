@@ -1,0 +1,65 @@
+"""LSCP as published (Jiang and Xie, Algorithm 1), followed by a conformal correction."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from .. import conformal, holdouts, quantiles
+from ..arrays import TINY, Array, some
+from ..basis import Basis
+from ..outlook import Outlook
+from ..quantiles import LeafTable
+from ..sample import nearest
+from .folded import Ask, Choice, FoldedMethod, Offsets, Rule
+
+_SIZES = (5, 10, 25, 50)
+_PAIRS = 10_000
+_TREES_PER_FOLD = 12
+_LEAF = 10
+
+
+class SplitLscp(FoldedMethod):
+    """A quantile forest maps the k nearest calibration residuals, nearest first, to the residual."""
+
+    def candidates(self, basis: Basis) -> list[Choice]:
+        sizes = _SIZES if self.settings.neighbors is None else (self.settings.neighbors,)
+        return [{"neighbors": k} for k in sorted({min(k, max(len(basis.calibration.counts) - 1, 1)) for k in sizes})]
+
+    def calibrate(self, basis: Basis, choice: Choice) -> Rule:
+        sample, k, seed = basis.calibration, int(choice["neighbors"]), self.settings.seed
+        shortest, rng = self.settings.tails == "shortest", np.random.default_rng(seed)
+        by_place = sample.by_place(basis.residuals()).astype(np.float32)
+        rows = some(np.arange(len(sample)), _PAIRS, rng)
+        x = by_place[nearest(sample.tree, sample.sites.coords[rows], k, sample.place[rows])[0]]
+        residual, fold = basis.residuals(rows), holdouts.Regions(sample, rng).fold[rows]
+        edges = quantiles.bin_edges(residual)
+
+        forests = {}
+        for number in np.unique(fold):
+            sample.check()
+            seen = fold != number
+            forest = quantiles.grow(x[seen], residual[seen], _TREES_PER_FOLD, _LEAF, 0.8, seed + int(number))
+            forests[number] = LeafTable.of(forest, x[seen], residual[seen], edges)
+        pooled = LeafTable.pool(list(forests.values()))
+
+        @cache
+        def factor(alpha: float) -> float:
+            """The forest alone under-covers, the more so after β* is chosen."""
+            stretch: list[Array] = []
+            for number, unseen in forests.items():
+                near = x[fold == number]
+                outlook = Outlook(np.zeros(len(near)), np.ones(len(near)), unseen.predict(near))
+                lower, upper = outlook.interval(alpha, shortest)
+                stretch.append(conformal.stretch_needed(lower, upper, residual[fold == number]))
+            return max(conformal.quantile(np.concatenate(stretch), alpha), TINY)
+
+        def rule(ask: Ask) -> Offsets:
+            near = by_place[nearest(sample.tree, ask.query.sites.coords, x.shape[1])[0]]
+            outlook = Outlook(ask.forecast.mean, np.ones(len(near)), pooled.predict(near))
+            mean, lower, upper, exceedance = outlook.corrected(ask.alpha, shortest, factor(ask.alpha), ask.threshold)
+            centre = ask.forecast.mean
+            return Offsets(lower - centre, upper - centre, mean - centre, exceedance=exceedance)
+
+        return rule

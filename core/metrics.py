@@ -1,0 +1,113 @@
+"""Scores for intervals, and the sampling error of a coverage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtr, betaincinv
+
+from .arrays import Array
+
+
+@dataclass(frozen=True)
+class Scores:
+    """How intervals did on ``count`` observed values."""
+
+    count: int
+    coverage: float
+    width: float
+    score: float
+    rmse: float
+
+
+def covered(lower: Array, upper: Array, observed: Array) -> Array:
+    """Mark the values that lie inside their intervals, bounds included."""
+    return (lower <= observed) & (observed <= upper)
+
+
+def interval_score(lower: Array, upper: Array, observed: Array, alpha: float) -> Array:
+    """Return the width plus 2/α times the distance by which the value falls outside. Lower is better."""
+    return upper - lower + 2 / alpha * (np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0))
+
+
+def summarize(prediction: Array, lower: Array, upper: Array, observed: Array, alpha: float) -> Scores:
+    """Score the rows that have both an interval and a value."""
+    known = np.isfinite(observed) & np.isfinite(lower) & np.isfinite(upper)
+    prediction, lower, upper, observed = prediction[known], lower[known], upper[known], observed[known]
+    return Scores(
+        int(known.sum()),
+        float(covered(lower, upper, observed).mean()),
+        float(np.mean(upper - lower)),
+        float(interval_score(lower, upper, observed, alpha).mean()),
+        float(np.sqrt(np.mean((prediction - observed) ** 2))),
+    )
+
+
+def binomial_interval(hits: Array | int, count: Array | int) -> tuple[Array, Array]:
+    """Return the exact (Clopper-Pearson) 95% interval of a share."""
+    hits, misses = np.asarray(hits, float), np.asarray(count, float) - hits
+    lower = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, 0.025), 0.0)
+    return lower, np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1), 0.975), 1.0)
+
+
+def chance_of_so_few(hits: Array | int, count: Array | int, alpha: float) -> Array:
+    """Return the probability of this many hits or fewer, if the true coverage were 1 - α."""
+    return bdtr(np.asarray(hits, int), np.asarray(count, int), 1 - alpha)
+
+
+def falls_short(scores: Scores, alpha: float) -> bool:
+    """Say whether 1 - α lies above the coverage's 95% interval."""
+    return bool(chance_of_so_few(round(scores.coverage * scores.count), scores.count, alpha) < 0.025)
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Coverage and width for each group of rows. An empty group has NaN."""
+
+    count: Array
+    hits: Array
+    width: Array
+
+    @staticmethod
+    def of(label: Array, size: int, hit: Array, width: Array) -> Groups:
+        """Tally rows by their label, which runs from 0 to ``size - 1``."""
+        count = np.bincount(label, minlength=size)
+        total = np.bincount(label, width, size)
+        return Groups(count, np.bincount(label, hit, size).astype(int), total / np.where(count, count, np.nan))
+
+    @property
+    def coverage(self) -> Array:
+        return self.hits / np.where(self.count, self.count, np.nan)
+
+    def short(self, alpha: float) -> Array:
+        """Mark the groups that miss more often than chance explains, allowing for how many there are."""
+        chance = np.where(self.count, chance_of_so_few(self.hits, np.maximum(self.count, 1), alpha), 1)
+        ranked = np.sort(chance[self.count > 0])
+        passed = ranked[ranked <= 0.05 * np.arange(1, len(ranked) + 1) / max(len(ranked), 1)]  # Benjamini-Hochberg
+        return chance <= passed.max(initial=-1)
+
+    def worst(self, fewest: int) -> float:
+        """Return the lowest coverage among the groups with at least ``fewest`` rows, or NaN."""
+        large = self.coverage[self.count >= fewest]
+        return float(large.min()) if len(large) else float("nan")
+
+
+def grid_labels(xy: Array, side: int) -> tuple[Array, Array, Array]:
+    """Label points by their cell in a ``side`` × ``side`` grid over them, row by row from the south.
+
+    Also returns the grid's x edges and y edges.
+    """
+    low, span = xy.min(axis=0), np.ptp(xy, axis=0)
+    size = np.where(span > 0, span, span.max() or 1.0)
+    low = low - (size - span) / 2
+    column, row = np.minimum(((xy - low) / size * side).astype(int), side - 1).T
+    x_edges, y_edges = np.linspace(low, low + size, side + 1).T
+    return row * side + column, x_edges, y_edges
+
+
+def quantile_labels(values: Array, count: int) -> tuple[Array, int]:
+    """Label rows by up to ``count`` groups of about equal size, keeping ties together."""
+    edges = np.unique(np.quantile(values, np.arange(1, count) / count))
+    used, label = np.unique(np.searchsorted(edges, values), return_inverse=True)
+    return label, len(used)

@@ -1,0 +1,34 @@
+"""What every point predictor offers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Callable, Protocol
+
+from ..arrays import Array
+from ..sample import Query, Sample
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A prediction, with whatever else the predictor learned on the way.
+
+    Attributes:
+        rivals: Other estimates of the value. Where they disagree, the prediction is less sure.
+        spreads: Estimates of the size of the error. For kriging the first is its standard deviation.
+    """
+
+    mean: Array
+    rivals: list[Array] = field(default_factory=list)
+    spreads: list[Array] = field(default_factory=list)
+
+
+class Predictor(Protocol):
+    """A predictor fitted to one sample."""
+
+    def predict(self, query: Query) -> Forecast:
+        """Predict. A query for the sample's own rows must be answered without those rows' places."""
+
+
+#: Fits a predictor to a sample. Its few settings were tuned once and serve every fold.
+Learner = Callable[[Sample], Predictor]

@@ -1,0 +1,57 @@
+"""The default predictor: a non-negative blend of kriging, trees, and trees with kriged residuals."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..arrays import TINY, chunks, some
+from ..covariance import Covariance, fit_covariance
+from ..sample import CHUNK, Query, Sample
+from .base import Forecast, Learner
+from .forest import Forest
+from .kriging import Kriging
+
+_WEIGHT_ROWS = 2000
+#: Rows' worth of pull toward equal weights, which steadies small samples.
+_PULL = 3.0
+
+
+class Blend:
+    """Weighs its members by their leave-out errors on the sample it is fitted to."""
+
+    def __init__(self, sample: Sample, covariance: Covariance, seed: int) -> None:
+        self._kriging = Kriging(sample, covariance, seed)
+        self._forest = Forest(sample, seed)
+        rows, nothing, out_of_bag = np.arange(len(sample)), np.empty(0), []
+        for part in chunks(len(sample), 8 * CHUNK):
+            sample.check()
+            out_of_bag.append(self._forest.predict(Query(sample.sites[part], nothing, nothing, rows[part])).mean)
+        self._forest_residual = sample.by_place(sample.y - np.concatenate(out_of_bag))
+
+        rows = some(rows, _WEIGHT_ROWS, np.random.default_rng(seed))
+        self._weights = np.full(3, 1 / 3)
+        errors = np.column_stack(self.predict(sample.query_own(rows)).rivals[:3]) - sample.y[rows, None]
+        errors /= max(float(np.sqrt(np.mean(errors**2, axis=0).min())), TINY)
+        # With the weights held to a sum of one by the last row, the blend's error is errors @ weights.
+        system = np.vstack([errors, np.sqrt(_PULL) * np.eye(3), np.full((1, 3), 1e3)])
+        weights = nnls(system, np.r_[np.zeros(len(rows) + 3), 1e3])[0]
+        self._weights = weights / weights.sum()
+
+    def predict(self, query: Query) -> Forecast:
+        weights, trend = self._kriging.weights(query), self._kriging.trend(query.sites.x)
+        forest = self._forest.predict(query)
+        members = [
+            trend + weights.apply(self._kriging.residual),
+            forest.mean,
+            forest.mean + weights.apply(self._forest_residual),
+        ]
+        mean = np.column_stack(members) @ self._weights
+        return Forecast(mean, [*members, trend], [weights.sd, *forest.spreads])
+
+
+def tune(sample: Sample, seed: int) -> Learner:
+    """Fit the covariance that both kriged members use."""
+    return partial(Blend, covariance=fit_covariance(sample, seed), seed=seed)

@@ -1,0 +1,80 @@
+"""Extremely randomized trees on location and features."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from sklearn.tree import ExtraTreeRegressor
+
+from ..arrays import Array, some
+from ..sample import Query, Sample, Sites
+from .base import Forecast, Learner
+
+_TREES = 32
+_ROWS_PER_TREE = 20_000
+_SHARE_PER_TREE = 0.7
+_LEAF = 2
+_FEATURES = 0.6
+
+
+class Forest:
+    """Each tree sees a random share of the places, so the others can be predicted without themselves.
+
+    Each also turns the map by its own angle. Otherwise the splits line up and the map shows blocks.
+    """
+
+    def __init__(self, sample: Sample, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        places = len(sample.counts)
+        share = min(_SHARE_PER_TREE, _ROWS_PER_TREE / len(sample))
+        self._place, self._fallback = sample.place, float(sample.y.mean())
+        self._seen = np.zeros((_TREES, places), bool)
+        self._trees = []
+        for number, seen in enumerate(self._seen):
+            sample.check()
+            seen[rng.choice(places, max(1, int(share * places)), replace=False)] = True
+            rows = some(np.flatnonzero(seen[sample.place]), 2 * _ROWS_PER_TREE, rng)
+            angle = np.pi / 2 * number / _TREES
+            tree = ExtraTreeRegressor(
+                min_samples_leaf=_LEAF, max_features=_FEATURES, random_state=int(rng.integers(2**31))
+            )
+            sites, y = sample.sites[rows], sample.y[rows]
+            columns = _turn(_columns(sites), sites, angle)
+            tree.fit(columns, y, check_input=False)
+            self._trees.append((tree.tree_, angle, tree.tree_.value.ravel().copy(), tree.tree_.impurity.copy()))
+
+    def predict(self, query: Query) -> Forecast:
+        count = len(query.sites)
+        total, squares, within, votes = np.zeros((4, count))
+        columns = _columns(query.sites)
+        place = None if query.own is None else self._place[query.own]
+        for (tree, angle, values, variances), seen in zip(self._trees, self._seen):
+            rows = slice(None) if place is None else np.flatnonzero(~seen[place])
+            leaves = tree.apply(_turn(columns, query.sites, angle)[rows])
+            value = values[leaves]
+            total[rows] += value
+            squares[rows] += value**2
+            within[rows] += variances[leaves]
+            votes[rows] += 1
+        total[votes == 0] = self._fallback
+        votes = np.maximum(votes, 1)
+        mean = total / votes
+        between = np.maximum(squares / votes - mean**2, 0)
+        return Forecast(mean, [], [np.sqrt(between), np.sqrt(np.maximum(within / votes, 0))])
+
+
+def _columns(sites: Sites) -> Array:
+    """Return room for four turned coordinates, then the other coordinates and the features."""
+    return np.hstack([np.zeros((len(sites), 4)), sites.coords[:, 2:], sites.x], dtype=np.float32)
+
+
+def _turn(columns: Array, sites: Sites, angle: float) -> Array:
+    angles = angle + np.pi / 4 * np.arange(4)
+    columns[:, :4] = sites.coords[:, :2] @ np.array([np.cos(angles), np.sin(angles)])
+    return columns
+
+
+def tune(sample: Sample, seed: int) -> Learner:
+    """The forest has nothing to tune."""
+    return partial(Forest, seed=seed)

@@ -1,0 +1,99 @@
+"""Intervals beside the values they should have held, tallied in the ways that the report shows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .. import metrics
+from ..arrays import Array
+from ..data import Intervals
+from ..metrics import Groups
+from ..space import unwrap_longitudes
+from ..wording import level, percent
+
+SIDE = 10
+#: An area with fewer points than this says too little to be shown or ranked.
+FEWEST_IN_AREA = 5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One method's test. ``curve`` holds a nominal share, the rows covered and the rows tried."""
+
+    name: str
+    alpha: float
+    xy: Array
+    observed: Array
+    intervals: Intervals
+    curve: list[tuple[float, int, int]] = field(default_factory=list)
+
+    @staticmethod
+    def of(name: str, alpha: float, xy: Array, geographic: bool, observed: Array, intervals: Intervals) -> Evidence:
+        """Keep the rows that have a location, a value and an interval."""
+        known = np.isfinite(observed) & np.isfinite(intervals.width) & np.isfinite(xy).all(axis=1)
+        xy = xy[known]
+        if geographic and len(xy):
+            xy[:, 0] = unwrap_longitudes(xy[:, 0])
+        return Evidence(name, alpha, xy, observed[known], intervals[known])
+
+    @cached_property
+    def hit(self) -> Array:
+        return metrics.covered(self.intervals.lower, self.intervals.upper, self.observed)
+
+    @cached_property
+    def scores(self) -> metrics.Scores:
+        found = self.intervals
+        return metrics.summarize(found.prediction, found.lower, found.upper, self.observed, self.alpha)
+
+    @cached_property
+    def grid(self) -> tuple[Array, Array, Array]:
+        return metrics.grid_labels(self.xy, SIDE)
+
+    @cached_property
+    def areas(self) -> Groups:
+        return Groups.of(self.grid[0], SIDE**2, self.hit, self.intervals.width)
+
+    @cached_property
+    def worst_area(self) -> float:
+        """The lowest coverage among the areas of a 5 × 5 grid with 20 points or more, or else the overall one."""
+        worst = Groups.of(metrics.grid_labels(self.xy, 5)[0], 25, self.hit, self.intervals.width).worst(20)
+        return self.scores.coverage if np.isnan(worst) else worst
+
+    def by(self, values: Array) -> tuple[Array, Groups]:
+        """Group the rows by size of ``values``. Return each group's median and its tally."""
+        label, size = metrics.quantile_labels(values, int(np.clip(len(values) // 30, 1, 8)))
+        middles = np.array([np.median(values[label == number]) for number in range(size)])
+        return middles, Groups.of(label, size, self.hit, self.intervals.width)
+
+    @property
+    def plausible(self) -> tuple[float, float]:
+        """The range of true coverages that could have given the measured one."""
+        low, high = metrics.binomial_interval(int(self.hit.sum()), len(self.hit))
+        return float(low), float(high)
+
+    def verdict(self) -> tuple[str, str]:
+        """Return a tone (``good``, ``mixed`` or ``bad``) and a headline."""
+        target, short = level(self.alpha), int(self.areas.short(self.alpha).sum())
+        if self.plausible[1] < 1 - self.alpha:
+            return "bad", f"The intervals are too narrow: they held less often than the intended {target}."
+        if short:
+            return "mixed", f"The {target} intervals held overall, but not in every part of the map."
+        if len(self.hit) * self.alpha < 5:
+            return "mixed", f"There are too few points to confirm that the {target} intervals hold."
+        if self.plausible[0] > 1 - self.alpha * 0.7:
+            return (
+                "good",
+                f"The intervals held more often than the intended {target}, so they are on the cautious side.",
+            )
+        return "good", f"The {target} intervals held as often as they should."
+
+    def summary(self, which: str) -> str:
+        """Return the coverage in one sentence. ``which`` says what the values are."""
+        low, high = self.plausible
+        return (
+            f"The intervals covered {percent(self.scores.coverage)} of {len(self.hit):,} {which} "
+            f"(target {level(self.alpha)}; with sampling error, {percent(low)} to {percent(high)})."
+        )

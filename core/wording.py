@@ -1,0 +1,28 @@
+"""Numbers and results in plain words, for the log and the report."""
+
+from __future__ import annotations
+
+import math
+
+METHOD_NAMES = {"lscp": "LSCP", "gscp": "GSCP", "slscp": "SLSCP", "lcp": "LCP", "enbpi": "EnbPI", "kriging": "Kriging"}
+
+
+def amount(value: float) -> str:
+    """Return a number to three significant figures, or to the unit if it is large.
+
+    >>> amount(1234.5), amount(0.012345), amount(2e15)
+    ('1,234', '0.0123', '2e+15')
+    """
+    if math.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e10 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Return a measured share, such as 90.3%."""
+    return "–" if math.isnan(share) else f"{100 * share:.1f}%"
+
+
+def level(alpha: float) -> str:
+    """Return the intended coverage, such as 90%."""
+    return f"{100 * (1 - alpha):.6g}%"

@@ -1,0 +1,38 @@
+"""Draw the demo's rasters and points as map.png."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from osgeo import gdal
+
+PANELS = (
+    ("prediction.tif", "Predicted zinc (mg/kg)", "magma_r"),
+    ("width.tif", "Width of the 90% interval (mg/kg)", "viridis"),
+    ("exceedance.tif", "Probability above 500 mg/kg", "cividis"),
+)
+
+
+def main(folder: Path) -> None:
+    gdal.UseExceptions()
+    points = gdal.OpenEx(str(folder / "points.gpkg"))
+    xy = np.array([feature.GetGeometryRef().GetPoint_2D() for feature in points.GetLayer(0)])
+    figure = Figure(figsize=(11.5, 4.7), dpi=100, layout="constrained")
+    for axes, (name, title, colours) in zip(figure.subplots(1, len(PANELS)), PANELS):
+        raster = gdal.Open(str(folder / name))
+        cells = np.ma.masked_equal(raster.ReadAsArray(), raster.GetRasterBand(1).GetNoDataValue())
+        west, dx, _, north, _, dy = raster.GetGeoTransform()
+        box = (west, west + dx * raster.RasterXSize, north + dy * raster.RasterYSize, north)
+        figure.colorbar(axes.imshow(cells, extent=box, cmap=colours), shrink=0.7)
+        axes.scatter(*xy.T, s=7, c="white", edgecolors="black", linewidths=0.4)
+        axes.set_title(title, fontsize=11)
+        axes.set_axis_off()
+    figure.supxlabel("Meuse flood plain. Data: Rikken and van Rijn (1993), via the R package sp.", fontsize=8)
+    figure.savefig(folder / "map.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
