@@ -36,25 +36,37 @@ def has_gaps(case: Case) -> bool:
     return bool(tree.query(case.coords[test])[0].mean() > _GAP_RATIO * among)
 
 
+def punch_holes(case: Case, count: int, seed: int) -> None:
+    """Replace the case's test folds by round holes that each hold 1/(3 × count) of the rows."""
+    coords, fold = case.coords, np.ones(len(case.y), object)
+    centres = coords[np.random.default_rng(seed).choice(len(coords), count)]
+    fold[cKDTree(coords).query(centres, len(coords) // (3 * count))[1]] = 0
+    case.table["fold"], case.spec["test_folds"] = fold.astype(str), [0]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.json, peers.csv and one CSV file for each case")
     parser.add_argument("cases", nargs="*", help="default: all")
     parser.add_argument("--tails", choices=("equal", "shortest"), default="equal")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--holes", type=int, help="test in this many random holes instead of on the folds")
     options = parser.parse_args()
     peers, ratios = read_csv(options.folder / "peers.csv"), []
     header("Case", "Test rows", "Coverage", "Width", "Score", "Over best peer", "Worst area", "Worst third")
     for name in options.cases or json.loads((options.folder / "cases.json").read_text()):
         case = Case.load(options.folder, name)
+        if options.holes:
+            punch_holes(case, options.holes, options.seed)
+            peers["case"][:] = ""  # Their scores are for the folds.
         found = case.cross_validate(tails=options.tails, seed=options.seed)
         scores = metrics.summarize(found.prediction, found.lower, found.upper, case.y[case.tested], case.spec["alpha"])
         ratio = scores.score / min(map(float, peers["interval_score"][peers["case"] == name]), default=np.nan)
         gaps = has_gaps(case)
-        ratios += [] if gaps else [ratio]
+        ratios += [] if gaps or np.isnan(ratio) else [ratio]
         row(
             f"`{name}`" + " (gaps)" * gaps, f"{scores.count:,}", percent(scores.coverage), amount(scores.width),
-            amount(scores.score), f"{ratio:.3f}", *map(percent, worst_groups(case, found)),
+            amount(scores.score), amount(ratio), *map(percent, worst_groups(case, found)),
         )  # fmt: skip
     if ratios:
         overall = np.exp(np.mean(np.log(ratios)))

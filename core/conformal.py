@@ -31,27 +31,17 @@ def stretch_needed(lower: Array, upper: Array, value: Array) -> Array:
     return np.abs(2 * value - lower - upper) / np.maximum(upper - lower, TINY**2)
 
 
-def cautious_quantile(scores: Array, independent: float, alpha: float, ceiling: float = 1.0) -> float:
-    """Return the quantile for scores that are worth ``independent`` separate observations.
-
-    The margin is the finite-sample one, or half a standard error if that is more: cross-fitted scores
-    are only nearly exchangeable, and the interval score is flat near its optimum, so caution is cheap.
-    """
-    margin = max((1 - alpha) / independent, 0.5 * math.sqrt(alpha * (1 - alpha) / independent))
-    position = math.ceil(min(1 - alpha + margin, ceiling) * len(scores) - 1e-9) - 1
-    return float(np.partition(scores, position)[position])
-
-
-def clustered_quantile(scores: Array, block: Array, alpha: float) -> float:
+def clustered_quantile(scores: Array, block: Array, alpha: float, largest_margin: float) -> float:
     """Return a conformal quantile for scores that share their error within blocks.
 
-    The finite-sample margin is that of the effective sample size, which is found from how unevenly
-    the misses fall among the blocks.
+    The block is what is exchangeable, not the row, so the finite-sample margin is that of the
+    effective number of blocks. Many blocks still keep a slight margin, since cross-fitted scores are
+    only nearly exchangeable, and the interval score is flat near its optimum.
     """
-    miss = (scores > np.quantile(scores, 1 - alpha)) - alpha
-    variance = np.sum(np.bincount(np.unique(block, return_inverse=True)[1], miss) ** 2) / len(scores) ** 2
-    effective = min(len(scores), alpha * (1 - alpha) / max(variance, TINY**2))
-    return cautious_quantile(scores, effective, alpha, ceiling=1 - alpha / 4)
+    sizes = np.unique(block, return_counts=True)[1]
+    margin = np.clip((1 - alpha) * np.sum(sizes**2.0) / len(scores) ** 2, min(alpha / 50, 0.002), largest_margin)
+    position = math.ceil((1 - alpha + margin) * len(scores) - 1e-9) - 1
+    return float(np.partition(scores, position)[position])
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import TINY, Array
-from .conformal import Curve, bands, cautious_quantile, clustered_quantile, quantile
+from .conformal import Curve, bands, clustered_quantile, quantile
 from .holdouts import Kind
+
+#: Rows of a block do not all miss together. The full margin for a handful of blocks made 90% intervals
+#: cover up to 99% deep in gaps, so it stops at what about 36 blocks would give.
+_LARGEST_MARGIN = 0.025
 
 
 @dataclass(frozen=True)
@@ -41,9 +45,12 @@ class Correction:
         self._space = self._beyond(near, reach, present[present.distance > reach])
         repeats = present[(present.kind == Kind.REPEAT) & (present.distance == 0)]
         enough = len(repeats.stretch) * alpha >= 3
-        self._sampled = clustered_quantile(repeats.stretch, repeats.block, alpha) if enough else None
+        self._sampled = self._patchy(repeats.stretch, repeats.block) if enough else None
         self._time = Curve(np.zeros(1), np.ones(1))
         self._time = self._ahead(misses[misses.kind == Kind.FUTURE])
+
+    def _patchy(self, stretch: Array, block: Array) -> float:
+        return clustered_quantile(stretch, block, self._alpha, min(self._alpha / 2, _LARGEST_MARGIN))
 
     def _among(self, random: Misses) -> Curve:
         groups = bands(random.distance, self._alpha, 3)
@@ -51,14 +58,14 @@ class Correction:
         factors = np.array([max(quantile(random.stretch[rows], self._alpha), TINY) for rows in groups])
         # The bands give the shape. One quantile over all the pairs then sets the level exactly.
         scores = random.stretch / np.interp(random.distance, knots, factors)
-        level = cautious_quantile(scores, len(np.unique(random.block)), self._alpha)
+        level = clustered_quantile(scores, random.block, self._alpha, largest_margin=self._alpha)
         return Curve(knots, np.maximum(factors * level, TINY))
 
     def _beyond(self, near: Curve, reach: float, far: Misses) -> Curve:
         knots, factors = [*near.knots, reach], [*near.factors, near.factors[-1]]
         for rows in bands(far.distance, self._alpha, 5) if len(far.stretch) * self._alpha >= 3 else ():
             knots.append(float(np.median(far.distance[rows])))
-            factors.append(clustered_quantile(far.stretch[rows], far.block[rows], self._alpha))
+            factors.append(self._patchy(far.stretch[rows], far.block[rows]))
         # A few hidden blocks are thin evidence: they may widen a gap, but never narrow it.
         factors[len(near.knots) :] = np.maximum.accumulate(factors[len(near.knots) :])
         return Curve(np.array(knots), np.array(factors))
@@ -69,7 +76,7 @@ class Correction:
             extra = future.stretch / self(future.distance, future.lead)
             for rows in bands(future.lead, self._alpha, 5):
                 knots.append(float(np.median(future.lead[rows])))
-                factors.append(clustered_quantile(extra[rows], future.block[rows], self._alpha))
+                factors.append(self._patchy(extra[rows], future.block[rows]))
         return Curve(np.array(knots), np.maximum.accumulate(factors))
 
     def __call__(self, distance: Array, lead: Array) -> Array:

@@ -17,6 +17,7 @@ from .sample import Sample, build_tree, nearest
 
 _FIT_NEIGHBORS = 14
 _FIT_TARGETS = 1600
+_COARSE_TARGETS = 200
 _KERNEL_FEATURES = 12
 _BATCH = 128
 #: Degrees of freedom of the likelihood. Heavy tails keep a few wild values from steering the fit.
@@ -88,9 +89,9 @@ class Design:
         order, size, sets = rng.permutation(count), count, []
         while size > k:
             pool = np.sort(order[:size])
-            own = some(np.arange(size), _FIT_TARGETS if size == count else _FIT_TARGETS // 8, rng)
+            own = some(np.arange(size), _FIT_TARGETS if size == count else _COARSE_TARGETS, rng)
             tree = sample.tree if size == count else build_tree(coords[pool])
-            index = nearest(tree, coords[pool[own]], k, own)[0][:, :k]
+            index = nearest(tree, coords[pool[own]], k or 1, own)[0][:, :k]
             sets.append(pool[np.column_stack([index, own])])
             size = size // 4 if k else 0
         self.index = np.vstack(sets)

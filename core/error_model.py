@@ -46,7 +46,7 @@ def fit_error_models(
 
     def fit_smooth(number: int) -> LocationScale:
         rows = fold != number
-        return LocationScale.fit(terms.bias[rows], terms.scale[rows], residual[rows])
+        return LocationScale.fit(terms.bias[rows], terms.scale[rows], residual[rows], expansion.bias_penalty)
 
     def standardized(smooth: LocationScale) -> Array:
         bias, scale = smooth(terms)

@@ -37,6 +37,9 @@ class Expansion:
         strength = np.abs((pairs.prediction - pairs.prediction.mean()) @ pairs.x).round(2)
         self._columns = np.sort(np.argsort(-strength, kind="stable")[:_DESCRIBED_FEATURES])
         self._levels = np.quantile(pairs.prediction, [0.02, 0.25, 0.5, 0.75, 0.98]) + TINY * np.arange(5)
+        # Errors in a gap come in patches, so its pairs are worth far fewer observations than they number.
+        shares = [1, max(len(pairs.prediction) / 500, 2), *([1] if self._repeated else [])]
+        self.bias_penalty = _BIAS_PENALTY * np.repeat(shares, pairs.shifts.shape[1] + 1)
         raw = self._raw(pairs)
         self._low, self._high = raw.min(axis=0), raw.max(axis=0)
         self._mean, self._sd = raw.mean(axis=0), np.maximum(raw.std(axis=0), 0.05)
@@ -90,14 +93,14 @@ class LocationScale:
         return LocationScale(np.mean([m.bias for m in models], axis=0), np.mean([m.scale for m in models], axis=0))
 
     @staticmethod
-    def fit(bias: Array, scale: Array, residual: Array) -> LocationScale:
+    def fit(bias: Array, scale: Array, residual: Array, penalty: Array) -> LocationScale:
         """Fit the scale, then the bias with each row weighted by it, then the scale again."""
         bias, scale = bias.astype(float), scale.astype(float)
         size = np.exp(scale @ _fit_scale(scale, residual))
         standardized = residual / size
         weight = 1 / np.sqrt(1 + (standardized / 3) ** 2)
         design = bias * (weight / size)[:, None]
-        slopes = ridge(design, standardized * weight, _BIAS_PENALTY * (np.mean(design**2, axis=0) + 0.05))
+        slopes = ridge(design, standardized * weight, penalty * (np.mean(design**2, axis=0) + 0.05))
         return LocationScale(slopes, _fit_scale(scale, residual - bias @ slopes))
 
 

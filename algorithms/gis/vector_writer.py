@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, islice
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from osgeo import gdal
@@ -64,6 +65,7 @@ class VectorOutput:
         self.wanted = call.raw("OUTPUT") is not None
         self.names: dict[str, str] = {}
         self._text, self._staged, self._table = str(call.raw("OUTPUT")), None, ""
+        self._problem = tr("OUTPUT '{}' could not be written").format(self._text)
         appends = isinstance(self._definition, QgsProcessingOutputLayerDefinition) and self._definition.useRemapping()
         if not self.wanted or appends or self._text == QgsProcessing.TEMPORARY_OUTPUT:
             return
@@ -86,6 +88,9 @@ class VectorOutput:
         """Write every feature of ``layer`` in order, with its own fields and then the new ones."""
         if not self.wanted:
             return
+        sizes = [np.nanmax(np.abs(values), initial=0) for _, kind, _, values in columns if kind is float]
+        if self._suffix == ".shp" and any(0 < size < 1e-11 for size in sizes):
+            self._call.warn(tr("A shapefile keeps only 15 decimals, too few for results this small: use a GeoPackage."))
         own = [QgsField(field) for field in layer.fields]
         self._free_the_key(layer, own, progress.part(0, 0.1))
         self._name([field.name() for field in own], [column[0] for column in columns])
@@ -157,7 +162,8 @@ class VectorOutput:
         for field in fields:
             table.append(field)
         if self._staged is None:  # A temporary layer or a database, which is touched only once the rest is safe.
-            self._staging.at_commit(lambda: self._to_sink(table, kind, crs, features))
+            ready = list(features)
+            self._staging.at_commit(lambda: self._to_sink(table, kind, crs, ready))
             return
         self._to_file(table, kind, crs, features)
         result = f"{self._path}|layername={self._table}" if self._table else self._path
@@ -170,7 +176,7 @@ class VectorOutput:
             self._call.context.addLayerToLoadOnCompletion(result, details)
 
     def _failure(self, reason: str) -> InputError:
-        return InputError(tr("OUTPUT '{}' could not be written ({}).").format(self._text, " ".join(reason.split())))
+        return InputError(f"{self._problem} ({' '.join(reason.split())}).")
 
     def _fill(self, sink: Any, features: Iterator[QgsFeature]) -> int:
         written = 0
@@ -182,15 +188,15 @@ class VectorOutput:
             raise self._failure(sink.lastError())
         return written
 
-    def _to_sink(self, fields: QgsFields, kind: Any, crs: Any, features: Iterator[QgsFeature]) -> None:
-        call, ready = self._call, list(features)  # Whatever can fail or be cancelled comes before the first write.
+    def _to_sink(self, fields: QgsFields, kind: Any, crs: Any, features: list[QgsFeature]) -> None:
+        call = self._call
         try:
             sink, result = call.algorithm.parameterAsSink(
                 call.parameters, "OUTPUT", call.context, fields, kind, crs, QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
             )
         except QgsProcessingException as error:
             raise self._failure(str(error)) from None
-        self._fill(sink, iter(ready))
+        self._fill(sink, iter(features))
         self._staging.results["OUTPUT"] = result
 
     def _to_file(self, fields: QgsFields, kind: Any, crs: Any, features: Iterator[QgsFeature]) -> None:
@@ -209,8 +215,9 @@ class VectorOutput:
                 raise self._failure(writer.errorMessage())
             written = self._fill(writer, features)
         finally:
-            sip.delete(writer)  # Closes the file now, even if a traceback still refers to the writer.
-        with checked(tr("OUTPUT '{}' could not be written").format(self._text)):
+            with checked(self._problem):
+                sip.delete(writer)  # Closes the file now, even if a traceback still refers to the writer.
+        with checked(self._problem):
             stored = gdal.OpenEx(str(self._staged), gdal.OF_VECTOR)
             found = stored.GetLayer(0).GetFeatureCount() if stored.GetLayerCount() else 0
         if found != written:
@@ -219,17 +226,22 @@ class VectorOutput:
             )
 
     def _move_table(self) -> None:
-        """Replace one table of a file that may hold others, in a single transaction."""
+        """Replace one table of a file that may hold others. The old one goes only once the new one is whole."""
         if not Path(self._path).exists():
             Path(str(self._staged)).replace(self._path)
             return
-        with checked(tr("OUTPUT '{}' could not be written").format(self._text)):
+        with checked(self._problem):
             source = gdal.OpenEx(str(self._staged), gdal.OF_VECTOR)
             target = gdal.OpenEx(self._path, gdal.OF_VECTOR | gdal.OF_UPDATE)
-            target.StartTransaction()
-            copy = target.CopyLayer(source.GetLayer(0), self._table, ["OVERWRITE=YES"])
-            if copy is None or copy.GetFeatureCount() != source.GetLayer(0).GetFeatureCount():
-                target.RollbackTransaction()
-                raise RuntimeError(tr("check the free disk space"))
-            target.CommitTransaction()
-            del copy, target
+            spare, rows = f"unfinished_{uuid4().hex}", source.GetLayer(0)
+            try:
+                copy = target.CopyLayer(rows, spare)
+                if copy is None or copy.SyncToDisk() or copy.GetFeatureCount() != rows.GetFeatureCount():
+                    raise RuntimeError(tr("check the free disk space"))
+            except RuntimeError:
+                target.DeleteLayer(spare)
+                raise
+            if (old := target.GetLayerByName(self._table)) is not None:
+                target.DeleteLayer(old.GetName())
+            copy.Rename(self._table)
+            del copy, old, target

@@ -1,0 +1,130 @@
+"""Time whole qgis_process runs beside gstat's kriging, with their peak memory. Run it on an idle machine."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+from common import Case, header, row
+
+HERE = Path(__file__).resolve().parent
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+
+def measure(command: list[str]) -> Cost:
+    with tempfile.TemporaryFile() as log:
+        start = perf_counter()
+        process = subprocess.Popen(command, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(f"{command} failed:\n{log.read().decode()}")
+    return Cost(perf_counter() - start, usage.ru_maxrss * 1024 / 1e9)
+
+
+def alternate(commands: list[list[str]], rounds: int) -> list[Cost]:
+    """Run the commands in turn, several times. Return each one's median time and highest memory."""
+    costs = zip(*([measure(command) for command in commands] for _ in range(rounds)))
+    return [Cost(median(c.seconds for c in runs), max(c.gigabytes for c in runs)) for runs in costs]
+
+
+def report(job: str, cost: Cost, against: str, other: Cost) -> None:
+    row(job, cost, against, other, f"{cost.seconds / other.seconds:.2f}", f"{cost.gigabytes / other.gigabytes:.2f}")
+
+
+class Jobs:
+    def __init__(self, folder: Path, scratch: Path, rounds: int) -> None:
+        self._scratch, self._rounds, self._csv = scratch, rounds, folder / "ookla_missouri.csv"
+        self._case, self._points = Case.load(folder, "ookla_missouri"), scratch / "ookla.gpkg"
+        options = [
+            part
+            for text in ("X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y", "AUTODETECT_TYPE=YES")
+            for part in ("-oo", text)
+        ]
+        subprocess.run(["ogr2ogr", "-a_srs", "EPSG:4326", *options, self._points, self._csv], check=True)
+
+    def _qgis(self, algorithm: str, **parameters: object) -> list[str]:
+        return [os.environ["QGIS_PROCESS"], "run", algorithm, "--", *(f"{k}={v}" for k, v in parameters.items())]
+
+    def _intervals(self, method: str, source: Path, target: str, **parameters: object) -> list[str]:
+        outputs = {"OUTPUT": "points.gpkg", "WIDTH_RASTER": "width.tif", "REPORT": "report.html"}
+        paths = {name: self._scratch / file for name, file in outputs.items()}
+        return self._qgis(f"spatialconformal:{method}", INPUT=source, TARGET=target, **paths, **parameters)
+
+    def _ookla(self, method: str, cells: float) -> tuple[list[str], list[str]]:
+        """Return our command and gstat's for the same grid."""
+        low, span = self._case.coords.min(axis=0), np.ptp(self._case.coords, axis=0)
+        size = math.sqrt(span.prod() / cells)
+        shape = np.ceil(span / size).astype(int)
+        box = [str(value) for value in np.column_stack([low, low + shape * size]).ravel()]
+        target = self._case.spec["target"]
+        ours = self._intervals(method, self._points, target, EXTENT=",".join(box), CELL_SIZE=size)
+        return ours, ["Rscript", str(HERE / "krige_grid.R"), str(self._csv), target, *box, *map(str, shape)]
+
+    def _simulated(self, count: int) -> Path:
+        path = self._scratch / f"{count}.gpkg"
+        if not path.exists():
+            measure(self._qgis("spatialconformal:simulate", COUNT=count, OUTPUT=path))
+        return path
+
+    def gstat(self) -> None:
+        ours, theirs = alternate(list(self._ookla("lscp", 1e6)), self._rounds)
+        report("`ookla_missouri`, 1 million cells", ours, "gstat", theirs)
+
+    def meuse(self) -> None:
+        meuse = HERE.parent / "resources" / "meuse" / "meuse.geojson"
+        centroids = self._qgis("native:centroids", INPUT=meuse, OUTPUT=self._scratch / "centroids.gpkg")
+        ours, theirs = alternate([self._intervals("lscp", meuse, "zinc"), centroids], self._rounds)
+        report("Meuse", ours, "`native:centroids`", theirs)
+
+    def baselines(self) -> None:
+        names = ("gscp", "slscp", "lcp", "enbpi", "kriging")
+        lscp, *others = alternate([self._ookla(name, 1e6)[0] for name in ("lscp", *names)], 1)
+        for name, cost in zip(names, others):
+            report(f"`{name}` on the first job", cost, "`lscp`", lscp)
+
+    def cells(self) -> None:
+        large, small = alternate([self._ookla("lscp", cells)[0] for cells in (1e7, 1e6)], 1)
+        report("10 million cells", large, "1 million", small)
+
+    def points(self) -> None:
+        large, small = alternate([self._intervals("lscp", self._simulated(n), "value") for n in (10**6, 10**5)], 1)
+        report("1 million simulated points", large, "100,000", small)
+
+    def response(self) -> None:
+        subprocess.run([sys.executable, HERE / "response.py", self._simulated(10**6), self._scratch], check=True)
+
+
+def main() -> None:
+    names = ("gstat", "meuse", "baselines", "cells", "points", "response")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="the data folder")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--rounds", type=int, default=3, help="for the gstat and Meuse jobs; the others run once")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        jobs = Jobs(options.folder, Path(scratch), options.rounds)
+        header("Job", "Cost", "Against", "Its cost", "Time ratio", "Memory ratio")
+        for name in options.only:
+            getattr(jobs, name)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""The public Python API: what it accepts, what it refuses, and that it needs no QGIS."""
+
+import doctest
+import subprocess
+import sys
+from importlib import import_module
+
+import numpy as np
+import pytest
+from fields import hills
+from spatial_conformal.core import InputError, SpatialConformal
+from spatial_conformal.core.target import suspicious_values
+
+COORDS, Y, FEATURE = hills(80)
+
+
+def quick(**settings):
+    return SpatialConformal(method="gscp", model="linear", **settings)
+
+
+@pytest.mark.parametrize("module", ["estimator", "wording", "text.numbers", "text.dates"])
+def test_the_examples_in_docstrings_run(module):
+    failed, tried = doctest.testmod(import_module(f"spatial_conformal.core.{module}"))
+    assert tried
+    assert not failed
+
+
+def test_no_core_module_imports_qgis_qt_or_gdal():
+    script = (
+        "import importlib, pkgutil, sys, spatial_conformal.core as core\n"
+        "for module in pkgutil.walk_packages(core.__path__, core.__name__ + '.'): "
+        "importlib.import_module(module.name)\n"
+        "print(sorted({name.split('.')[0] for name in sys.modules} & {'qgis', 'PyQt5', 'PyQt6', 'osgeo', 'sklearn'}))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "['sklearn']"
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"alpha": 90}, "for 90% intervals use 0.1"),
+        ({"alpha": 0}, "strictly between"),
+        ({"alpha": float("nan")}, "strictly between"),
+        ({"model": "svm"}, "MODEL must be one of"),
+        ({"neighbors": 0}, "NEIGHBORS"),
+        ({"bandwidth": -1}, "BANDWIDTH"),
+        ({"minimum": 2, "maximum": 1}, "less than MAXIMUM"),
+        ({"seed": -1}, "SEED"),
+    ],
+)
+def test_bad_settings_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        SpatialConformal(**settings)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: quick().fit(COORDS[:, 0], Y), "two columns"),
+        (lambda: quick().fit(COORDS, Y[:5]), "one value for each"),
+        (lambda: quick().fit(COORDS, Y, FEATURE[:5]), "one row for each"),
+        (lambda: quick().fit(COORDS, Y, ["a"] * 80), "List it as categorical"),
+        (lambda: quick().fit(COORDS, Y, np.zeros((80, 501))), "limit is 500"),
+        (lambda: quick().fit(COORDS[:11], Y[:11]), "at least 12 points"),
+        (lambda: quick(alpha=0.01).fit(COORDS, Y), "at least 132 points"),
+        (lambda: quick(maximum=0).fit(COORDS, Y), "beyond MAXIMUM"),
+        (lambda: quick().fit(COORDS, np.r_[Y[1:], -1.7e308]), "no-data codes"),
+        (lambda: quick(geographic=True).fit(COORDS * 1e5, Y), "not a longitude"),
+        (lambda: quick().predict_interval(COORDS), "fit first"),
+        (lambda: quick().fit(COORDS, Y, FEATURE).predict_interval(COORDS), "fitted with 1 features"),
+        (lambda: quick().fit(COORDS, Y).predict_interval(COORDS, time=1), "both fit and"),
+        (lambda: quick().fit(COORDS, Y).predict_interval(COORDS, threshold=1), "needs the method lscp"),
+        (lambda: quick(categorical=[0]).fit(*hills(1100)[:2], np.arange(1100)), "limit is 1,000"),
+        (lambda: quick().fit(np.zeros((5_000_001, 2)), np.zeros(5_000_001)), "limit is 5,000,000"),
+        (
+            lambda: quick().fit(np.zeros((2_000_001, 2)), np.zeros(2_000_001), time=np.arange(2_000_001)),
+            "distinct times",
+        ),
+    ],
+)
+def test_bad_data_are_refused(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("method", ["lscp", "gscp", "slscp", "lcp", "enbpi", "kriging"])
+@pytest.mark.parametrize("calibration", ["cross", "split"])
+def test_the_stated_fewest_points_are_enough(method, calibration):
+    model = SpatialConformal(method=method, calibration=calibration)
+    with pytest.raises(InputError, match=r"at least \d+ points") as refusal:
+        model.fit(COORDS[:5], Y[:5])
+    count = int(str(refusal.value).split("at least ")[1].split()[0])
+    assert np.all(model.fit(COORDS[:count], Y[:count], FEATURE[:count]).held_out().width > 0)
+
+
+def test_features_are_imputed_or_flagged_as_novel():
+    table = [[value, "clay" if value > 0 else "sand"] for value in FEATURE]
+    model = quick(categorical=[1]).fit(COORDS, Y, table)
+    rows = [[0.5, "clay"], [np.nan, "clay"], [0.5, None], [0.5, "peat"], [50, "clay"], [np.median(FEATURE), "clay"]]
+    found = model.predict_interval([[0.5, 0.5]] * 6, rows)
+    assert found.imputed.tolist() == [False, True, True, False, False, False]
+    assert found.novel.tolist() == [False, False, False, True, True, False]
+    assert found.prediction[1] == pytest.approx(found.prediction[5])
+
+
+def test_a_point_without_a_position_keeps_its_row():
+    found = quick().fit(COORDS, Y).predict_interval([[np.nan, 0], [0.5, 0.5]])
+    assert np.isnan(found.width).tolist() == [True, False]
+
+
+def test_no_data_codes_are_noticed_but_a_long_tail_is_not():
+    tail = np.random.default_rng(0).lognormal(5, 1.5, 2000)
+    assert suspicious_values(tail) == []
+    assert suspicious_values(np.r_[tail, -9999, -9999]) == [-9999]
+    assert suspicious_values(np.r_[Y, 1e6]) == [1e6]

@@ -1,0 +1,121 @@
+"""Explanatory rasters, and the rule that a cell's value depends on nothing but its place."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from helpers import SOUTH, VALUE, WEST, XY, cells, layer, moved, raster, refused, run, same, samples
+from osgeo import gdal
+from qgis.core import QgsApplication, QgsRasterLayer, QgsRasterRange
+from spatial_conformal.algorithms.gis import grid
+
+HEIGHT = np.random.default_rng(1).integers(0, 50, (20, 20)).astype(float)
+ROW, COLUMN = ((SOUTH + 1000 - XY[:, 1]) // 50).astype(int), ((XY[:, 0] - WEST) // 50).astype(int)
+AT_POINTS = HEIGHT[ROW, COLUMN]
+TARGET = VALUE + 40 * AT_POINTS
+
+
+def with_fields(**fields):
+    return run(samples(value=TARGET, **fields), FEATURES=list(fields))
+
+
+def with_rasters(*rasters, **parameters):
+    return run(samples(value=TARGET), RASTERS=list(rasters), **parameters)
+
+
+def test_a_raster_acts_as_its_values_at_the_points_and_sets_the_grid(tmp_path):
+    result = with_rasters(raster(tmp_path / "h.tif", HEIGHT), PREDICTION_RASTER=tmp_path / "p.tif")
+    same(result.bounds, with_fields(height=AT_POINTS).bounds)
+    assert gdal.Open(result["PREDICTION_RASTER"]).GetGeoTransform() == (WEST, 50, 0, SOUTH + 1000, 0, -50)
+    assert np.corrcoef(cells(tmp_path / "p.tif").ravel(), HEIGHT.ravel())[0, 1] > 0.7
+
+
+def test_every_band_and_every_grid_is_used(tmp_path):
+    two = raster(tmp_path / "two.tif", [HEIGHT, HEIGHT.T])
+    finer = raster(
+        tmp_path / "fine.tif", np.pad(np.kron(HEIGHT[::-1], np.ones((2, 2))), 3), WEST - 75, SOUTH + 1075, 25
+    )
+    same(
+        with_rasters(two, finer).bounds,
+        with_fields(a=AT_POINTS, b=HEIGHT.T[ROW, COLUMN], c=HEIGHT[::-1][ROW, COLUMN]).bounds,
+    )
+
+
+def test_a_raster_in_another_crs(tmp_path):
+    lon, lat = moved(XY, "EPSG:4326").T
+    west, north = lon.min() - 1e-4, lat.max() + 1e-4
+    path = raster(tmp_path / "h.tif", HEIGHT, west, north, 0.0007, "EPSG:4326")
+    result = with_rasters(path, WIDTH_RASTER=tmp_path / "w.tif")
+    same(
+        result.bounds,
+        with_fields(h=HEIGHT[((north - lat) // 0.0007).astype(int), ((lon - west) // 0.0007).astype(int)]).bounds,
+    )
+    assert gdal.Open(result["WIDTH_RASTER"]).GetSpatialRef().GetAuthorityCode(None) == "32631"
+    assert np.isfinite(cells(tmp_path / "w.tif")).mean() > 0.8
+
+
+def test_scale_and_offset_are_applied(tmp_path):
+    """``calibrate`` compares the raster with the target, so it can tell."""
+    truth = HEIGHT * 0.5 + 100
+    path = raster(tmp_path / "packed.tif", HEIGHT, scale=0.5, offset=100)
+    assert "probably trained it" in run(samples(value=truth[ROW, COLUMN]), "calibrate", PREDICTION_LAYER=path).warnings
+
+
+@pytest.mark.parametrize("kind", ["nodata", "nan", "set in QGIS"])
+def test_nodata_is_imputed_at_points_and_nodata_in_cells(kind, tmp_path):
+    hole = HEIGHT < 5
+    path = raster(
+        tmp_path / "h.tif",
+        np.where(hole, np.nan if kind == "nan" else -9999, HEIGHT),
+        nodata=-9999 if kind == "nodata" else None,
+    )
+    source = QgsRasterLayer(path, "h")
+    if kind == "set in QGIS":
+        source.dataProvider().setUserNoDataValue(1, [QgsRasterRange(-9999, -9999)])
+    result = with_rasters(source, WIDTH_RASTER=tmp_path / "w.tif")
+    same(result.bounds, with_fields(h=[None if h < 5 else h for h in AT_POINTS.tolist()]).bounds)
+    assert [flag == "imputed" for flag in result.table["pi_flag"]] == hole[ROW, COLUMN].tolist()
+    assert np.array_equal(np.isnan(cells(tmp_path / "w.tif")), hole)
+
+
+def test_points_outside_a_raster(tmp_path):
+    result = with_rasters(raster(tmp_path / "half.tif", HEIGHT[:, :10]))
+    assert [flag == "imputed" for flag in result.table["pi_flag"]] == (COLUMN >= 10).tolist()
+    assert f"'half' has no value at {np.sum(COLUMN >= 10)}" in result.warnings
+    refused(samples(), "'away'", "no value at any observation", RASTERS=[raster(tmp_path / "away.tif", HEIGHT, west=0)])
+
+
+def test_a_raster_of_class_codes_acts_as_a_category(tmp_path):
+    path = raster(tmp_path / "c.tif", HEIGHT % 3 * 100)
+    expected = with_fields(c=[f"class {code}" for code in AT_POINTS % 3]).bounds
+    same(with_rasters(CATEGORICAL_RASTERS=[path]).bounds, expected)
+    same(with_rasters(path, CATEGORICAL_RASTERS=[path]).bounds, expected)
+
+
+def test_a_raster_from_0_to_360_degrees_serves_western_points(tmp_path):
+    lonlat = (XY - [WEST, SOUTH]) / 50 - [100, 0]
+    source = layer(lonlat, "EPSG:4326", value=TARGET, h=AT_POINTS)
+    same(
+        run(source, RASTERS=[raster(tmp_path / "h.tif", HEIGHT, 260, 20, 1, "EPSG:4326")]).bounds,
+        run(source, FEATURES=["h"]).bounds,
+    )
+
+
+def test_a_mosaic_of_extents_equals_the_single_run_on_any_tiles_and_threads(tmp_path, monkeypatch):
+    height = raster(tmp_path / "h.tif", HEIGHT)
+
+    def part(name, west, east):
+        extent = f"{WEST + west},{WEST + east},{SOUTH},{SOUTH + 1000}"
+        return with_rasters(height, MODEL="auto", EXTENT=extent, CELL_SIZE=5, WIDTH_RASTER=tmp_path / name)[
+            "WIDTH_RASTER"
+        ]
+
+    whole = cells(part("whole.tif", 0, 1000))
+    monkeypatch.setattr(grid, "TILE", 48)
+    QgsApplication.setMaxThreads(1)
+    try:
+        halves = [part("west.tif", 0, 385), part("east.tif", 385, 1000)]
+    finally:
+        QgsApplication.setMaxThreads(-1)
+    subprocess.run(["gdalbuildvrt", "-q", tmp_path / "mosaic.vrt", *halves], check=True)
+    np.testing.assert_array_equal(cells(tmp_path / "mosaic.vrt"), whole)
