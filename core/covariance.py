@@ -16,7 +16,7 @@ from .arrays import TINY, Array, chunks, ridge, some
 from .sample import Sample, build_tree, nearest
 
 _FIT_NEIGHBORS = 14
-_FIT_TARGETS = 1600
+_FIT_TARGETS = 1200
 _COARSE_TARGETS = 200
 _KERNEL_FEATURES = 12
 _BATCH = 128

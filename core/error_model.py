@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+from sklearn.ensemble import ExtraTreesRegressor
+
 from . import quantiles
-from .arrays import Array
+from .arrays import TINY, Array
 from .describe import Description
 from .holdouts import FOLDS
 from .outlook import Outlook
@@ -18,6 +21,7 @@ _SHAPE_LEAF = 30
 _DIRECT_TREES = 6
 _DIRECT_LEAF = 15
 _FEATURES = 0.4
+_SOFTNESS = 0.05
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,15 @@ class ErrorModel:
     def __call__(self, description: Description) -> Outlook:
         terms = self.expansion(description)
         bias, scale = self.smooth(terms)
-        return Outlook(
-            description.prediction + bias, scale, self.shape.predict(terms.shape), self.direct.predict(terms.direct)
-        )
+        shape, direct = self.shape.predict(terms.shape), self.direct.predict(terms.direct)
+        return Outlook(description.prediction + bias, scale, shape, direct, _SOFTNESS)
+
+
+def _guide(values: Array) -> Array:
+    """Return targets that make a tree's splits respond to both tails, not only to the mean."""
+    low, middle, high = np.quantile(values, [0.08, 0.5, 0.92])
+    clipped = np.clip(values - middle, 1.5 * (low - middle), 1.5 * (high - middle))
+    return np.column_stack([clipped / max(clipped.std(), TINY), 3.0 * (values < low), 3.0 * (values > high)])
 
 
 def fit_error_models(
@@ -61,7 +71,10 @@ def fit_error_models(
 
         def table(x: Array, values: Array, trees: int, leaf: int, edges: Array) -> LeafTable:
             progress.check()
-            forest = quantiles.grow(x[rows], values[rows], trees, leaf, _FEATURES, seed + number)
+            forest = ExtraTreesRegressor(
+                trees, min_samples_leaf=leaf, max_features=_FEATURES, random_state=seed % 2**31 + number
+            )
+            forest.fit(x[rows], _guide(values[rows]))
             return LeafTable.of(forest, x[rows], values[rows], edges)
 
         shape = table(terms.shape, standardized(smooths[number]), _SHAPE_TREES, _SHAPE_LEAF, shape_edges)

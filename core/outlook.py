@@ -11,12 +11,12 @@ from .arrays import TINY, Array
 from .quantiles import Distribution
 
 _DIRECT_WEIGHT = 0.6
-_GRID = (1 - np.cos(np.linspace(0, np.pi, 33))) / 2
+_GRID = (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
 
 
 def _levels(alpha: float, shortest: bool) -> Array:
     """Return the candidates for β, then the matching 1 - α + β."""
-    betas = alpha * (np.linspace(0.05, 0.95, 11) if shortest else np.array([0.5]))
+    betas = alpha * (np.linspace(0.05, 0.95, 7) if shortest else np.array([0.5]))
     return np.r_[betas, 1 - alpha + betas]
 
 
@@ -26,25 +26,29 @@ class Outlook:
 
     ``direct`` describes the value itself, so it knows floors, ceilings and clumps that a residual
     blurs. It counts where it is about as sharp as the other, which is where the predictor is weak.
+
+    With a ``softness``, β* is a mean of all β whose widths are within about that share of the least.
+    The exact minimum jumps between rival placements, which draws seams on a map.
     """
 
     centre: Array
     scale: Array
     shape: Distribution
     direct: Distribution | None = None
+    softness: float = 0.0
 
     @cached_property
     def _weight(self) -> Array:
         if self.direct is None:
             return np.zeros(len(self.centre))
-        ours, theirs = (np.diff(d.quantiles(np.array([0.05, 0.95])))[:, 0] for d in (self.shape, self.direct))
+        ours, theirs = (np.diff(d.smooth_quantiles(np.array([0.05, 0.95])))[:, 0] for d in (self.shape, self.direct))
         return _DIRECT_WEIGHT * np.minimum(self.scale * ours / np.maximum(theirs, TINY**2), 1) ** 3
 
     def quantiles(self, levels: Array) -> Array:
         """Return one column for each level."""
         result = self.centre[:, None] + self.scale[:, None] * self.shape.quantiles(levels)
         if self.direct is not None:
-            result += self._weight[:, None] * (self.direct.quantiles(levels) - result)
+            result += self._weight[:, None] * (self.direct.smooth_quantiles(levels) - result)
         return result
 
     def mean(self) -> Array:
@@ -55,8 +59,19 @@ class Outlook:
     def interval(self, alpha: float, shortest: bool) -> tuple[Array, Array]:
         """Return [Q(β), Q(1 - α + β)]: with β = α/2, or with the β that makes it narrowest."""
         lower, upper = np.hsplit(self.quantiles(_levels(alpha, shortest)), 2)
-        best, rows = (upper - lower).argmin(axis=1), np.arange(len(lower))
-        return lower[rows, best], upper[rows, best]
+        width, rows, last = upper - lower, np.arange(len(lower)), lower.shape[1] - 1
+        if self.softness:
+            least = width.min(axis=1, keepdims=True)
+            weights = np.exp((least - width) / (self.softness * least + TINY**2))
+            position = np.sum(weights * np.arange(last + 1), axis=1) / weights.sum(axis=1)
+        else:
+            position = width.argmin(axis=1)
+        left = position.astype(int)
+        right, share = np.minimum(left + 1, last), position - left
+        return (
+            lower[rows, left] + share * (lower[rows, right] - lower[rows, left]),
+            upper[rows, left] + share * (upper[rows, right] - upper[rows, left]),
+        )
 
     def corrected(
         self, alpha: float, shortest: bool, factor: Array | float, threshold: float | None
@@ -68,8 +83,10 @@ class Outlook:
         lower, upper = self.interval(alpha, shortest)
         middle, half, exceedance = (lower + upper) / 2, factor * (upper - lower) / 2, None
         if threshold is not None:
-            levels = np.unique(np.r_[_GRID, _levels(alpha, shortest)])
-            exceedance = 1 - _invert(self.quantiles(levels), levels, middle + (threshold - middle) / factor)
+            exceedance = 1 - _invert(self.quantiles(_GRID), _GRID, middle + (threshold - middle) / factor)
+            # The grid of levels is coarse, which must not show as a disagreement at the bounds.
+            floor, ceiling = (1 - alpha) * (threshold < middle - half), np.where(threshold > middle + half, alpha, 1)
+            exceedance = np.clip(exceedance, floor, ceiling)
         return self.mean(), middle - half, middle + half, exceedance
 
 

@@ -1,19 +1,19 @@
-"""A quantile regression forest, with a fast path for predicting many cells."""
+"""Conditional distributions from a forest's leaves, fast enough for millions of cells."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from quantile_forest import ExtraTreesQuantileRegressor
-from scipy import sparse
 
 from .arrays import TINY, Array
 
-_BINS = 64
-_ONE = 2**20  # Probability 1 in the integer tables, whose sums do not depend on what else is predicted.
+_BINS = 63
+#: Probability 1 in a leaf's table. Sixteen-bit sums are quick and exact, and have room for 63 trees.
+_ONE = 1024
 
 
 def bin_edges(values: Array) -> Array:
@@ -24,33 +24,49 @@ def bin_edges(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Distribution:
-    """For each row, a cumulative distribution that is linear between shared edges."""
+    """For each row, a cumulative distribution from 0 to ``total`` that is linear between shared edges."""
 
     edges: Array
     cumulative: Array
+    total: int
+
+    @cached_property
+    def _flat(self) -> tuple[Array, Array]:
+        """All the rows as one rising sequence, so that one search serves them all, and each row's offset."""
+        offsets = np.arange(len(self.cumulative), dtype=np.int64)[:, None] * (self.total + 1)
+        return (self.cumulative + offsets).ravel(), offsets
 
     def quantiles(self, levels: Array) -> Array:
         """Return one column for each level."""
-        count, size = self.cumulative.shape
-        wanted = np.clip(np.rint(levels * _ONE), 1, _ONE).astype(np.int64)
-        offset = np.arange(count, dtype=np.int64)[:, None]
-        flat = (self.cumulative + offset * (_ONE + 1)).ravel()
-        targets = wanted + offset * (_ONE + 1)
-        above = np.searchsorted(flat, targets.ravel()).reshape(targets.shape)
-        share = (targets - flat[above - 1]) / (flat[above] - flat[above - 1])
-        below = above - 1 - offset * size
+        (flat, offsets), wanted = self._flat, np.clip(levels * self.total, TINY, self.total)
+        above = np.searchsorted(flat, np.ceil(wanted).astype(np.int64) + offsets)
+        low, below = flat[above - 1], (above - 1) % len(self.edges)
+        share = (wanted - (low - offsets)) / (flat[above] - low)
         return self.edges[below] + share * np.diff(self.edges)[below]
 
-    def probability_below(self, values: Array) -> Array:
-        """Return each row's probability of being at most its value."""
-        position = np.interp(values, self.edges, np.arange(len(self.edges)))
-        below, rows = np.minimum(position.astype(int), len(self.edges) - 2), np.arange(len(values))
-        low, high = self.cumulative[rows, below], self.cumulative[rows, below + 1]
-        return (low + (position - below) * (high - low)) / _ONE
+    @cached_property
+    def _middles(self) -> Array:
+        """The cumulative probability at the middle of each bin."""
+        return (self.cumulative[:, 1:].astype(np.float32) + self.cumulative[:, :-1]) * np.float32(0.5 / self.total)
+
+    def smooth_quantiles(self, levels: Array) -> Array:
+        """Return for each level the mean of the quantiles around it.
+
+        A plain quantile leaps from one mode to another, which draws seams on a map. This one glides.
+        """
+        result, widths = np.empty((len(self.cumulative), len(levels))), np.diff(self.edges).astype(np.float32)
+        levels = np.clip(levels, 1e-3, 1 - 1e-3)
+        for j, (level, reach) in enumerate(zip(levels, np.minimum(0.8 * np.minimum(levels, 1 - levels), 0.05))):
+            short = np.maximum(np.float32(level + reach) - self._middles, 0)
+            result[:, j] = np.einsum("nb,b->n", np.minimum(short, np.float32(2 * reach), out=short), widths) / (
+                2 * reach
+            )
+        return result + self.edges[0]
 
     def mean(self) -> Array:
         """Return each row's mean."""
-        return np.diff(self.cumulative, axis=1) @ (self.edges[1:] + self.edges[:-1]) / (2 * _ONE)
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        return self.cumulative @ -np.diff(middles, prepend=0, append=0) / self.total
 
 
 class LeafTable:
@@ -61,9 +77,9 @@ class LeafTable:
     """
 
     def __init__(self, trees: Sequence[Any], tables: Sequence[Array], edges: Array) -> None:
-        self.trees, self.edges = list(trees), edges
-        self._starts = np.cumsum([0, *(len(table) for table in tables)])
-        self._table = np.vstack(tables)
+        if len(trees) * _ONE >= 2**16:
+            raise ValueError("Too many trees for sixteen-bit sums.")
+        self.trees, self.tables, self.edges = trees, tables, edges
 
     @classmethod
     def of(cls, forest: Any, x: Array, values: Array, edges: Array) -> LeafTable:
@@ -73,34 +89,18 @@ class LeafTable:
         for tree in trees:
             counts = np.bincount(tree.apply(x) * (_BINS + 1) + bins, minlength=tree.node_count * (_BINS + 1))
             cumulative = counts.reshape(-1, _BINS + 1).cumsum(axis=1)
-            tables.append((cumulative / np.maximum(cumulative[:, -1:], 1)).astype(np.float32))
+            tables.append(np.rint(_ONE * cumulative / np.maximum(cumulative[:, -1:], 1)).astype(np.uint16))
         return cls(trees, tables, edges)
 
     @classmethod
     def pool(cls, forests: Sequence[LeafTable]) -> LeafTable:
         """Return one forest of all the trees. The forests must share their edges."""
-        tables = [table for forest in forests for table in np.split(forest._table, forest._starts[1:-1])]
+        tables = [table for forest in forests for table in forest.tables]
         return cls([tree for forest in forests for tree in forest.trees], tables, forests[0].edges)
 
     def predict(self, x: Array) -> Distribution:
         """Return the conditional distribution for each row of ``x``, which must be float32."""
-        size = len(self.trees)
-        leaves = np.empty((len(x), size), np.int32)
-        for j, tree in enumerate(self.trees):
-            leaves[:, j] = tree.apply(x) + self._starts[j]
-        picks = sparse.csr_matrix(
-            (np.ones(leaves.size, np.float32), leaves.ravel(), np.arange(len(x) + 1) * size),
-            shape=(len(x), len(self._table)),
-        )
-        return Distribution(self.edges, np.rint((picks @ self._table) * (_ONE / size)).astype(np.int64))
-
-
-def grow(x: Array, values: Array, trees: int, leaf: int, features: float, seed: int) -> Any:
-    """Fit a quantile forest whose splits respond to the spread and the tails, not only to the mean."""
-    low, middle, high = np.quantile(values, [0.08, 0.5, 0.92])
-    clipped = np.clip(values - middle, 1.5 * (low - middle), 1.5 * (high - middle))
-    guide = np.column_stack([clipped / max(clipped.std(), TINY), 3.0 * (values < low), 3.0 * (values > high)])
-    forest = ExtraTreesQuantileRegressor(
-        trees, min_samples_leaf=leaf, max_features=features, max_samples_leaf=None, random_state=seed % 2**32
-    )
-    return forest.fit(x, guide)
+        sums = np.zeros((len(x), _BINS + 1), np.uint16)
+        for tree, table in zip(self.trees, self.tables):
+            sums += table.take(tree.apply(x), axis=0)
+        return Distribution(self.edges, sums, _ONE * len(self.trees))

@@ -5,7 +5,7 @@ set -euo pipefail
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 # PyQGIS belongs to Debian's own Python, and QGIS finds its Python by the PATH.
 export PATH=/usr/bin:/bin:/usr/sbin:/sbin
-unset PYTHONHOME PYTHONPATH
+unset PYTHONHOME PYTHONPATH PYTHONDONTWRITEBYTECODE
 
 apt_install() {
     local package missing=() admin=()
@@ -49,7 +49,6 @@ ln -s "$ROOT" "$PLUGINS/spatial_conformal"
 
 export QGIS_CUSTOM_CONFIG_PATH=$SCRATCH/qgis XDG_RUNTIME_DIR=$SCRATCH/runtime QT_QPA_PLATFORM=offscreen
 export XDG_CONFIG_HOME=$SCRATCH/config XDG_DATA_HOME=$SCRATCH/data LC_ALL=C.UTF-8 PYTHONNOUSERSITE=1
-export PYTHONPYCACHEPREFIX=$CACHE/bytecode
 PYTHONPATH=$PLUGINS:$("$CACHE/venv/bin/python" -c 'import site; print(site.getsitepackages()[0])')
 export PYTHONPATH
 # Debian 12's qgis_process wrapper passes an option that its own program does not know.

@@ -7,16 +7,19 @@ from those models' own out-of-sample misses comes the conformal correction.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import holdouts
-from ..arrays import Array, chunks, some
+from ..arrays import TINY, Array, chunks, some
 from ..basis import Basis
 from ..conformal import stretch_needed
 from ..correction import Correction, Misses
 from ..describe import Describer, Description
-from ..error_model import ErrorModel, fit_error_models
-from ..holdouts import Holdout, Kind
+from ..error_model import fit_error_models
+from ..holdouts import FOLDS, Holdout, Kind
+from ..outlook import Outlook
 from ..progress import Progress
 from ..sample import CHUNK, NEIGHBORS, Sites
 from .base import CURVE_ALPHAS, Bounds, Study
@@ -37,7 +40,7 @@ class CrossLscp:
         rng = np.random.default_rng(study.settings.seed)
         self._collect_pairs(rng, progress.part(0, 0.75))
         self._fit_errors(rng, progress.part(0.75, 0.93))
-        lower, upper = self._out_of_sample(np.arange(len(self._row)), self._settings.alpha, progress.part(0.93, 1))
+        lower, upper = self._out_of_sample(progress.part(0.93, 1))
         self._misses = Misses(
             stretch_needed(lower, upper, self._y),
             self._pairs.distances[:, 0],
@@ -87,52 +90,60 @@ class CrossLscp:
         )
 
     def _batches(self, pairs: Array) -> list[tuple[int, Array]]:
-        groups = [(number, pairs[self._fold[pairs] == number]) for number in range(len(self._fold_models))]
+        groups = [(number, pairs[self._fold[pairs] == number]) for number in range(FOLDS)]
         return [(number, rows[part]) for number, rows in groups if len(rows) for part in chunks(len(rows), CHUNK)]
 
-    def _out_of_sample(self, pairs: Array, alpha: float, progress: Progress) -> tuple[Array, Array]:
-        def work(batch: tuple[int, Array]) -> tuple[Array, Array]:
-            return self._fold_models[batch[0]](self._pairs[batch[1]]).interval(alpha, self._shortest)
+    def _out_of_sample(self, progress: Progress) -> tuple[Array, Array]:
+        """Return each pair's uncorrected interval, from the model that never saw its region."""
 
-        batches, bounds = self._batches(pairs), np.empty((2, len(self._row)))
-        for (_, rows), result in zip(batches, list(progress.map(work, batches))):
-            bounds[:, rows] = result
-        return bounds[0, pairs], bounds[1, pairs]
+        def work(batch: tuple[int, Array]) -> tuple[Array, Array]:
+            return self._fold_models[batch[0]](self._pairs[batch[1]]).interval(self._settings.alpha, self._shortest)
+
+        batches, bounds = self._batches(np.arange(len(self._row))), np.empty((2, len(self._row)))
+        for number, result in enumerate(progress.map(work, batches)):
+            bounds[:, batches[number][1]] = result
+        return bounds[0], bounds[1]
 
     def _bounds(
-        self, model: ErrorModel, correction: Correction, d: Description, alpha: float, threshold: float | None
+        self, outlook: Outlook, correction: Correction, d: Description, alpha: float, threshold: float | None
     ) -> Bounds:
-        mean, lower, upper, exceedance = model(d).corrected(
-            alpha, self._shortest, correction(d.distances[:, 0], d.lead), threshold
-        )
-        return Bounds(mean, lower, upper, d.distances[:, 0], d.lead > self._lead, exceedance)
-
-    def _corrected(
-        self, pairs: Array, misses: Misses, folds: Array, alpha: float, threshold: float | None, progress: Progress
-    ) -> Bounds:
-        """Return the pairs' intervals, each modelled and corrected without its own region."""
-        corrections = [Correction(misses[folds != number], alpha) for number in range(len(self._fold_models))]
-
-        def work(batch: tuple[int, Array]) -> Bounds:
-            number, rows = batch
-            return self._bounds(self._fold_models[number], corrections[number], self._pairs[rows], alpha, threshold)
-
-        batches = self._batches(pairs)
-        return Bounds.join(list(progress.map(work, batches)), self._row[np.concatenate([rows for _, rows in batches])])
+        factor = correction(d.distances[:, 0], d.lead)
+        mean, lower, upper, exceedance = outlook.corrected(alpha, self._shortest, factor, threshold)
+        return Bounds(mean, lower, upper, d.distances[:, 0], d.lead > self._lead + TINY, exceedance)
 
     def predict(self, sites: Sites, threshold: float | None) -> Bounds:
-        return self._bounds(self._model, self._correction, self._describe(sites), self._settings.alpha, threshold)
+        d = self._describe(sites)
+        return self._bounds(self._model(d), self._correction, d, self._settings.alpha, threshold)
 
     def held_out(self, threshold: float | None, progress: Progress) -> Bounds:
-        pairs = np.flatnonzero(self._kind == Kind.RANDOM)
-        return self._corrected(pairs, self._misses, self._fold, self._settings.alpha, threshold, progress)
+        """Each row's interval is modelled and corrected without its own region."""
+        alpha = self._settings.alpha
+        corrections = list(
+            progress.part(0, 0.2).map(lambda fold: Correction(self._misses[self._fold != fold], alpha), range(FOLDS))
+        )
+
+        def work(batch: tuple[int, Array]) -> Bounds:
+            fold, d = batch[0], self._pairs[batch[1]]
+            return self._bounds(self._fold_models[fold](d), corrections[fold], d, alpha, threshold)
+
+        batches = self._batches(np.flatnonzero(self._kind == Kind.RANDOM))
+        rows = self._row[np.concatenate([pairs for _, pairs in batches])]
+        return Bounds.join(list(progress.part(0.2, 1).map(work, batches)), rows)
 
     def curve(self, progress: Progress) -> list[tuple[float, Array, Bounds]]:
-        pairs = some(np.flatnonzero(self._kind == Kind.RANDOM), _CURVE_PAIRS, np.random.default_rng(0))
-        known, result = self._misses[pairs], []
-        for alpha in CURVE_ALPHAS:
-            stretch = stretch_needed(*self._out_of_sample(pairs, alpha, progress), self._y[pairs])
-            misses = Misses(stretch, known.distance, known.lead, known.kind, known.block)
-            bounds = self._corrected(pairs, misses, self._fold[pairs], alpha, None, progress)
-            result.append((alpha, np.sort(self._row[pairs]), bounds))
-        return result
+        batches = self._batches(some(np.flatnonzero(self._kind == Kind.RANDOM), _CURVE_PAIRS, np.random.default_rng(0)))
+        pairs = np.concatenate([rows for _, rows in batches])
+        outlooks = [self._fold_models[fold](self._pairs[rows]) for fold, rows in batches]
+
+        def work(alpha: float) -> tuple[float, Array, Bounds]:
+            lower, upper = np.hstack([outlook.interval(alpha, self._shortest) for outlook in outlooks])
+            misses = replace(self._misses[pairs], stretch=stretch_needed(lower, upper, self._y[pairs]))
+            parts = [
+                self._bounds(
+                    outlook, Correction(misses[self._fold[pairs] != fold], alpha), self._pairs[rows], alpha, None
+                )
+                for outlook, (fold, rows) in zip(outlooks, batches)
+            ]
+            return alpha, self._row[pairs], Bounds.join(parts)
+
+        return list(progress.map(work, CURVE_ALPHAS))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
+from quantile_forest import ExtraTreesQuantileRegressor
 
 from .. import conformal, holdouts, quantiles
 from ..arrays import TINY, Array, some
@@ -40,7 +41,13 @@ class SplitLscp(FoldedMethod):
         for number in np.unique(fold):
             sample.check()
             seen = fold != number
-            forest = quantiles.grow(x[seen], residual[seen], _TREES_PER_FOLD, _LEAF, 0.8, seed + int(number))
+            forest = ExtraTreesQuantileRegressor(
+                _TREES_PER_FOLD,
+                min_samples_leaf=_LEAF,
+                max_features=0.8,
+                max_samples_leaf=None,
+                random_state=seed % 2**31 + int(number),
+            ).fit(x[seen], residual[seen])
             forests[number] = LeafTable.of(forest, x[seen], residual[seen], edges)
         pooled = LeafTable.pool(list(forests.values()))
 

@@ -14,7 +14,7 @@ from .base import Forecast, Learner
 from .forest import Forest
 from .kriging import Kriging
 
-_WEIGHT_ROWS = 2000
+_WEIGHT_ROWS = 1500
 #: Rows' worth of pull toward equal weights, which steadies small samples.
 _PULL = 3.0
 
@@ -29,7 +29,8 @@ class Blend:
         for part in chunks(len(sample), 8 * CHUNK):
             sample.check()
             out_of_bag.append(self._forest.predict(Query(sample.sites[part], nothing, nothing, rows[part])).mean)
-        self._forest_residual = sample.by_place(sample.y - np.concatenate(out_of_bag))
+        self._out_of_bag = np.concatenate(out_of_bag)
+        self._forest_residual = sample.by_place(sample.y - self._out_of_bag)
 
         rows = some(rows, _WEIGHT_ROWS, np.random.default_rng(seed))
         self._weights = np.full(3, 1 / 3)
@@ -42,7 +43,7 @@ class Blend:
 
     def predict(self, query: Query) -> Forecast:
         weights, trend = self._kriging.weights(query), self._kriging.trend(query.sites.x)
-        forest = self._forest.predict(query)
+        forest = self._forest.predict(query) if query.own is None else Forecast(self._out_of_bag[query.own])
         members = [
             trend + weights.apply(self._kriging.residual),
             forest.mean,

@@ -11,8 +11,9 @@ from ..arrays import Array, some
 from ..sample import Query, Sample, Sites
 from .base import Forecast, Learner
 
-_TREES = 32
-_ROWS_PER_TREE = 20_000
+#: Large samples get fewer trees: they are slower to grow, and there kriging supplies the detail.
+_TREES, _TREES_IF_LARGE = 32, 20
+_ROWS_PER_TREE = 12_000
 _SHARE_PER_TREE = 0.7
 _LEAF = 2
 _FEATURES = 0.6
@@ -29,29 +30,27 @@ class Forest:
         places = len(sample.counts)
         share = min(_SHARE_PER_TREE, _ROWS_PER_TREE / len(sample))
         self._place, self._fallback = sample.place, float(sample.y.mean())
-        self._seen = np.zeros((_TREES, places), bool)
+        self._seen = np.zeros((_TREES if len(sample) <= 8000 else _TREES_IF_LARGE, places), bool)
         self._trees = []
+        state, columns = np.random.RandomState(seed % 2**32), _columns(sample.sites)
         for number, seen in enumerate(self._seen):
             sample.check()
             seen[rng.choice(places, max(1, int(share * places)), replace=False)] = True
             rows = some(np.flatnonzero(seen[sample.place]), 2 * _ROWS_PER_TREE, rng)
-            angle = np.pi / 2 * number / _TREES
-            tree = ExtraTreeRegressor(
-                min_samples_leaf=_LEAF, max_features=_FEATURES, random_state=int(rng.integers(2**31))
-            )
-            sites, y = sample.sites[rows], sample.y[rows]
-            columns = _turn(_columns(sites), sites, angle)
-            tree.fit(columns, y, check_input=False)
-            self._trees.append((tree.tree_, angle, tree.tree_.value.ravel().copy(), tree.tree_.impurity.copy()))
+            angles = np.pi / 4 * (number / len(self._seen) + np.arange(4))
+            turn = np.array([np.cos(angles), np.sin(angles)])
+            tree = ExtraTreeRegressor(min_samples_leaf=_LEAF, max_features=_FEATURES, random_state=state)
+            tree.fit(_turned(columns[rows], sample.sites.coords[rows], turn), sample.y[rows], check_input=False)
+            self._trees.append((tree.tree_, turn, tree.tree_.value.ravel().copy(), tree.tree_.impurity.copy()))
 
     def predict(self, query: Query) -> Forecast:
         count = len(query.sites)
         total, squares, within, votes = np.zeros((4, count))
         columns = _columns(query.sites)
         place = None if query.own is None else self._place[query.own]
-        for (tree, angle, values, variances), seen in zip(self._trees, self._seen):
+        for (tree, turn, values, variances), seen in zip(self._trees, self._seen):
             rows = slice(None) if place is None else np.flatnonzero(~seen[place])
-            leaves = tree.apply(_turn(columns, query.sites, angle)[rows])
+            leaves = tree.apply(_turned(columns[rows], query.sites.coords[rows], turn))
             value = values[leaves]
             total[rows] += value
             squares[rows] += value**2
@@ -69,9 +68,8 @@ def _columns(sites: Sites) -> Array:
     return np.hstack([np.zeros((len(sites), 4)), sites.coords[:, 2:], sites.x], dtype=np.float32)
 
 
-def _turn(columns: Array, sites: Sites, angle: float) -> Array:
-    angles = angle + np.pi / 4 * np.arange(4)
-    columns[:, :4] = sites.coords[:, :2] @ np.array([np.cos(angles), np.sin(angles)])
+def _turned(columns: Array, coords: Array, turn: Array) -> Array:
+    columns[:, :4] = coords[:, :2] @ turn
     return columns
 
 

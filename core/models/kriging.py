@@ -14,7 +14,7 @@ from .base import Forecast, Learner
 
 NEIGHBORS = 20
 #: Systems solved at a time. Their matrices then fit in the processor's cache.
-_BATCH = 96
+_BATCH = 256
 
 
 @dataclass(frozen=True)
