@@ -33,6 +33,8 @@ def _squared(a: Array, b: Array) -> Array:
     left[:, :, :-2], left[:, :, -2] = a, np.einsum("nik,nik->ni", a, a)
     right[:, :-2], right[:, -1] = -2 * b.transpose(0, 2, 1), np.einsum("nik,nik->ni", b, b)
     result = left @ right
+    if a is b:  # Rounding error here would grow a hundred million times in the square root.
+        np.einsum("nii->ni", result)[:] = 0
     return np.abs(result, out=result)
 
 
@@ -63,7 +65,8 @@ class Covariance:
         """Return the short structure's distance and sill once the features are counted."""
         if not len(self.columns):
             return distance, self.short
-        near = np.sqrt(squared + _squared(x * np.sqrt(self.unlike), z * np.sqrt(self.unlike)))
+        scaled = x * np.sqrt(self.unlike)
+        near = np.sqrt(squared + _squared(scaled, scaled if z is x else z * np.sqrt(self.unlike)))
         return near, self.short + (x * self.drift) @ z.transpose(0, 2, 1)
 
     def variance(self, x: Array) -> Array:
@@ -165,6 +168,11 @@ class _Likelihood:
         total = np.sum([self._batch(c, np.exp(theta[5]), sets) for sets in chunks(count, _BATCH)], axis=0)
         return float(total[0] + self.pull @ away**2 / 2) / count, (total[1:] + self.pull * away) / count
 
+    def rounded(self, theta: Array) -> tuple[float, Array]:
+        """The search amplifies noise in the last bits, which differs between machines. This removes it."""
+        value, gradient = self(theta.round(5))
+        return round(value, 7), gradient.round(7)
+
     def _batch(self, c: Covariance, stretch: float, sets: slice) -> Array:
         """Return the loss of some sets, followed by its gradient."""
         x, y, offsets = self.x[sets], self.y[sets], self.design.offsets[sets]
@@ -227,7 +235,7 @@ def fit_covariance(sample: Sample, seed: int) -> Covariance:
         if len(sample.counts) > 2:
             bounds = [(start - 10, start + 7) for start in loss.start]
             options = {"maxiter": steps, "ftol": 1e-5}
-            theta = minimize(loss, theta, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+            theta = minimize(loss.rounded, theta, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
         # Rounded, so that noise in the last bits of the search cannot reach the trees downstream.
         covariance = loss.unpack(theta := theta.round(2))
     errors = np.einsum("nk,nk->n", design.contrasts(loss.unpack(theta)), loss.y)

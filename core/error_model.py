@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.tree import ExtraTreeRegressor
 
 from . import quantiles
 from .arrays import TINY, Array
@@ -67,15 +67,16 @@ def fit_error_models(
     shape_edges, value_edges = quantiles.bin_edges(standardized(pooled)), quantiles.bin_edges(y)
 
     def fit_forests(number: int) -> ErrorModel:
-        rows = fold != number
+        rows, state = fold != number, np.random.RandomState([seed % 2**32, number])
 
         def table(x: Array, values: Array, trees: int, leaf: int, edges: Array) -> LeafTable:
-            progress.check()
-            forest = ExtraTreesRegressor(
-                trees, min_samples_leaf=leaf, max_features=_FEATURES, random_state=seed % 2**31 + number
-            )
-            forest.fit(x[rows], _guide(values[rows]))
-            return LeafTable.of(forest, x[rows], values[rows], edges)
+            x, values, grown = x[rows], values[rows], []
+            guide = _guide(values)
+            for _ in range(trees):
+                progress.check()
+                tree = ExtraTreeRegressor(min_samples_leaf=leaf, max_features=_FEATURES, random_state=state)
+                grown.append(tree.fit(x, guide, check_input=False))
+            return LeafTable.of(grown, x, values, edges)
 
         shape = table(terms.shape, standardized(smooths[number]), _SHAPE_TREES, _SHAPE_LEAF, shape_edges)
         return ErrorModel(

@@ -17,7 +17,7 @@ from .features import Encoded, FeatureEncoder
 from .limits import MAX_POINTS, MAX_TIME_STEPS
 from .methods import method_class, points_needed
 from .methods.base import Bounds, Study
-from .models import TUNERS
+from .models import learner
 from .models.base import Learner
 from .progress import Progress, serial_blas
 from .sample import CHUNK, Sample, Sites
@@ -100,7 +100,7 @@ class SpatialConformal:
         if settings.method == "kriging" and settings.model == "auto":
             settings = replace(settings, model="kriging")
         if settings.model not in self._learners:
-            self._learners[settings.model] = TUNERS[settings.model](self._sample, settings.seed)
+            self._learners[settings.model] = learner(settings.model, self._sample, settings.seed)
         progress.advance(0.08)
         study = Study(self._sample, self._learners[settings.model], settings, self._space.unit)
         self._method = method_class(settings)(study, progress.part(0.08, 1))

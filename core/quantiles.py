@@ -82,10 +82,10 @@ class LeafTable:
         self.trees, self.tables, self.edges = trees, tables, edges
 
     @classmethod
-    def of(cls, forest: Any, x: Array, values: Array, edges: Array) -> LeafTable:
-        """Tabulate a forest that was fitted to ``x`` without bootstrap."""
+    def of(cls, estimators: Sequence[Any], x: Array, values: Array, edges: Array) -> LeafTable:
+        """Tabulate trees that were fitted to ``x`` without bootstrap."""
         bins = np.clip(np.searchsorted(edges, values), 1, _BINS)
-        trees, tables = [estimator.tree_ for estimator in forest.estimators_], []
+        trees, tables = [estimator.tree_ for estimator in estimators], []
         for tree in trees:
             counts = np.bincount(tree.apply(x) * (_BINS + 1) + bins, minlength=tree.node_count * (_BINS + 1))
             cumulative = counts.reshape(-1, _BINS + 1).cumsum(axis=1)

@@ -67,6 +67,7 @@ class Staging:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._last_steps.clear()  # They refer back to this, and the cycle would keep the inputs' files open.
         for folder in self._scratch:
             shutil.rmtree(folder, ignore_errors=True)
 

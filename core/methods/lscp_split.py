@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from functools import cache
 
 import numpy as np
@@ -18,7 +19,9 @@ from .folded import Ask, Choice, FoldedMethod, Offsets, Rule
 _SIZES = (5, 10, 25, 50)
 _PAIRS = 10_000
 _TREES_PER_FOLD = 12
-_LEAF = 10
+_LEAF = 20
+#: The library swaps the process's warning filters while it fits, which two threads must not do at once.
+_fitting = threading.Lock()
 
 
 class SplitLscp(FoldedMethod):
@@ -39,7 +42,6 @@ class SplitLscp(FoldedMethod):
 
         forests = {}
         for number in np.unique(fold):
-            sample.check()
             seen = fold != number
             forest = ExtraTreesQuantileRegressor(
                 _TREES_PER_FOLD,
@@ -47,8 +49,11 @@ class SplitLscp(FoldedMethod):
                 max_features=0.8,
                 max_samples_leaf=None,
                 random_state=seed % 2**31 + int(number),
-            ).fit(x[seen], residual[seen])
-            forests[number] = LeafTable.of(forest, x[seen], residual[seen], edges)
+            )
+            with _fitting:
+                sample.check()
+                forest.fit(x[seen], residual[seen])
+            forests[number] = LeafTable.of(forest.estimators_, x[seen], residual[seen], edges)
         pooled = LeafTable.pool(list(forests.values()))
 
         @cache

@@ -30,5 +30,5 @@ class Predictor(Protocol):
         """Predict. A query for the sample's own rows must be answered without those rows' places."""
 
 
-#: Fits a predictor to a sample. Its few settings were tuned once and serve every fold.
+#: Fits a predictor to a sample.
 Learner = Callable[[Sample], Predictor]

@@ -20,7 +20,11 @@ def test_the_leaf_table_matches_the_librarys_prediction():
     forest.fit(x[:4000], y[:4000])
     levels = [0.02, 0.05, 0.5, 0.95]
     theirs = forest.predict(x[4000:], quantiles=levels, weighted_leaves=True)
-    ours = LeafTable.of(forest, x[:4000], y[:4000], bin_edges(y[:4000])).predict(x[4000:]).quantiles(np.array(levels))
+    ours = (
+        LeafTable.of(forest.estimators_, x[:4000], y[:4000], bin_edges(y[:4000]))
+        .predict(x[4000:])
+        .quantiles(np.array(levels))
+    )
     assert np.abs(ours - theirs).mean() < np.diff(bin_edges(y[:4000])).min()  # The narrowest bin.
     assert np.mean(ours[:, 3] - ours[:, 1]) == pytest.approx(np.mean(theirs[:, 3] - theirs[:, 1]), rel=0.01)
 

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from spatial_conformal import classFactory
 
@@ -8,3 +10,4 @@ def plugin(qgis_app, qgis_processing, qgis_iface):
     loaded.initGui()
     yield loaded
     loaded.unload()
+    gc.collect()  # A layer that outlives QGIS crashes Python when it is freed.
