@@ -1,4 +1,7 @@
-"""Install wheels into a folder with pip, leaving QGIS's own packages alone."""
+"""Install wheels into a folder with pip, leaving QGIS's own packages alone.
+
+The only program run is QGIS's own Python, with fixed arguments and no shell.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import os
 import queue
 import re
 import shutil
-import subprocess  # nosec B404 - runs only QGIS's own Python, with fixed arguments and no shell
+import subprocess  # nosec B404
 import sys
 import tempfile
 import threading

@@ -101,9 +101,9 @@ def explanatory(algorithm: Any) -> None:
 
 
 def alpha(algorithm: Any) -> None:
-    parameter = number("ALPHA", tr("Share of values allowed outside (α): 0.1 gives 90% intervals"), 0.1)
+    parameter = number("ALPHA", tr("Alpha (0.1 gives 90% intervals)"), 0.1)
     parameter.setMetadata({"widget_wrapper": {"decimals": 3}})
-    add(algorithm, parameter, tr("Between 0 and 1. Use 0.1 for 90% intervals and 0.05 for 95% intervals."))
+    add(algorithm, parameter, tr("The share of values allowed outside. Use 0.1 for 90% intervals and 0.05 for 95%."))
 
 
 def places(algorithm: Any) -> None:
@@ -190,7 +190,7 @@ def distribution(algorithm: Any) -> None:
     )
     add(
         algorithm,
-        number("THRESHOLD", tr("Threshold for the probability of exceeding")),
+        number("THRESHOLD", tr("Threshold to exceed")),
         tr("Adds the probability that the value is above this number, such as a legal limit."),
         advanced=True,
     )

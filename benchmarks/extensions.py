@@ -29,7 +29,7 @@ def own_model(folder: Path) -> None:
         for number in range(1, 5):
             test, known = fold == number, (fold != number) & (fold != 0)
             found[test] = (
-                SpatialConformal()
+                SpatialConformal(prediction_column=0)
                 .fit(coords[known], y[known], guess[known])
                 .predict_interval(coords[test], guess[test])
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.isotonic import isotonic_regression
 
 from .arrays import TINY, Array
 from .conformal import Curve, bands, clustered_quantile, quantile
@@ -27,6 +28,11 @@ class Misses:
 
     def __getitem__(self, rows: Array) -> Misses:
         return Misses(self.stretch[rows], self.distance[rows], self.lead[rows], self.kind[rows], self.block[rows])
+
+
+def _rising(factors: list[float], floor: float) -> list[float]:
+    """Return the closest factors that never fall. A running maximum would add up each band's noise."""
+    return list(isotonic_regression(factors, y_min=floor)) if factors else []
 
 
 class Correction:
@@ -67,7 +73,7 @@ class Correction:
             knots.append(float(np.median(far.distance[rows])))
             factors.append(self._patchy(far.stretch[rows], far.block[rows]))
         # A few hidden blocks are thin evidence: they may widen a gap, but never narrow it.
-        factors[len(near.knots) :] = np.maximum.accumulate(factors[len(near.knots) :])
+        factors[len(near.knots) + 1 :] = _rising(factors[len(near.knots) + 1 :], near.factors[-1])
         return Curve(np.array(knots), np.array(factors))
 
     def _ahead(self, future: Misses) -> Curve:

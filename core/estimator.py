@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from . import metrics
-from .arrays import Array, chunks
+from .arrays import Array, chunks, snap
 from .data import Intervals, Points, floats
 from .errors import InputError
 from .features import Encoded, FeatureEncoder
@@ -34,6 +34,8 @@ class SpatialConformal:
         alpha: The share of values allowed to fall outside. 0.1 gives 90% intervals.
         geographic: Whether coordinates are longitude and latitude in degrees.
         categorical: Positions of the feature columns that hold classes.
+        prediction_column: Position of a feature that holds your own model's prediction. The intervals
+            are then built around it. The points must not have trained that model.
         feature_names: Names for messages.
         **settings: ``method``, ``model``, ``calibration``, ``neighbors``, ``bandwidth``, ``scale``,
             ``tails``, ``minimum``, ``maximum`` and ``seed``, as the algorithms' parameters of those names.
@@ -53,11 +55,13 @@ class SpatialConformal:
         *,
         geographic: bool = False,
         categorical: Sequence[int] = (),
+        prediction_column: int | None = None,
         feature_names: Sequence[str] = (),
         **settings: Any,
     ) -> None:
         self.settings = Settings(alpha=alpha, **settings)
         self.geographic, self.categorical, self.feature_names = geographic, categorical, feature_names
+        self.prediction_column = prediction_column
 
     def fit(
         self, coords: Any, y: Any, features: Any = None, time: Any = None, *, progress: Progress | None = None
@@ -81,14 +85,17 @@ class SpatialConformal:
             raise InputError(f"y must have one value for each of the {len(points):,} points, not the shape {y.shape}.")
         self._points, self._y = points, y
         #: Marks the rows that were fitted.
-        self.used_ = np.isfinite(y) & points.located
+        self.used_ = np.isfinite(y + self._offset(points)) & points.located
         points, y = points[self.used_], y[self.used_]
         _check_size(points, self.settings)
         names = self.feature_names or [str(j) for j in range(len(points.features))]
         self._encoder = FeatureEncoder(points.features, self.categorical, [f"'{name}'" for name in names])
-        self._target, self._space = Target(y, self.settings), Space(points.coords, points.time, self.geographic)
+        self._target, self._space = (
+            Target(y, self._offset(points), self.settings),
+            Space(points.coords, points.time, self.geographic),
+        )
         progress.advance(0.01)
-        sites, values = self._sites(points)[0], self._target.standardize(y)
+        sites, values = self._sites(points)[0], snap(self._target.standardize(y, self._offset(points)))
         if sites.timed:
             self._space.time_rate = choose_time_rate(sites, values, self.settings.seed, progress.check)
             sites = self._sites(points)[0]
@@ -130,17 +137,25 @@ class SpatialConformal:
         encoded = self._encoder.encode(points.features, len(points))
         return Sites(self._space.transform(points.coords, points.time), encoded.x, points.time is not None), encoded
 
-    def _threshold(self, threshold: float | None) -> float | None:
+    def _offset(self, points: Points) -> Array:
+        if self.prediction_column is None:
+            return np.zeros(len(points))
+        if not 0 <= self.prediction_column < len(points.features):
+            raise InputError(f"prediction_column is {self.prediction_column}, but there is no such feature.")
+        return floats(points.features[self.prediction_column], "The prediction column")
+
+    def _level(self, threshold: float | None, points: Points) -> Array | None:
+        """Return the threshold in standardized units, for each point."""
         if threshold is not None and (self.settings.method != "lscp" or not np.isfinite(threshold)):
             raise InputError("THRESHOLD must be a finite number, and needs the method lscp.")
-        return None if threshold is None else (threshold - self._target.centre) / (self._target.spread or 1.0)
+        return None if threshold is None else self._target.standardize(threshold, self._offset(points))
 
-    def _intervals(self, bounds: Bounds, encoded: Encoded, threshold: float | None) -> Intervals:
-        exceedance = np.full(len(bounds.lower), np.nan)
+    def _intervals(self, bounds: Bounds, points: Points, encoded: Encoded, threshold: float | None) -> Intervals:
+        exceedance, offset = np.full(len(points), np.nan), self._offset(points)
         if threshold is not None and bounds.exceedance is not None:
-            exceedance = self._target.exceedance(bounds.exceedance, threshold)
+            exceedance = self._target.exceedance(bounds.exceedance, threshold, offset)
         far = bounds.unsupported | (bounds.distance > self._method.reach + 1e-6)
-        values = self._target.restore(bounds.prediction, bounds.lower, bounds.upper)
+        values = self._target.restore(bounds.prediction, bounds.lower, bounds.upper, offset)
         return Intervals(*values, bounds.distance * self._space.unit, exceedance, far, encoded.novel, encoded.imputed)
 
     def predict_interval(
@@ -154,15 +169,21 @@ class SpatialConformal:
     ) -> Intervals:
         """Return intervals at new points. A point's result does not depend on the other points asked for."""
         self._require_fit()
-        points, level = Points.check(coords, features, time), self._threshold(threshold)
+        points = Points.check(coords, features, time)
         if (points.time is None) == self._sample.sites.timed:
             raise InputError("time must be given to both fit and predict_interval, or to neither.")
 
         def work(rows: Array) -> Intervals:
-            sites, encoded = self._sites(points[rows])
-            return self._intervals(self._method.predict(sites, level), encoded, threshold)
+            batch = points[rows]
+            sites, encoded = self._sites(batch)
+            return self._intervals(
+                self._method.predict(sites, self._level(threshold, batch)), batch, encoded, threshold
+            )
 
-        result, located = Intervals.blank(len(points)), np.flatnonzero(points.located)
+        result, located = (
+            Intervals.blank(len(points)),
+            np.flatnonzero(points.located & np.isfinite(self._offset(points))),
+        )
         batches = [located[part] for part in chunks(len(located), CHUNK)] if len(located) else []
         for number, intervals in enumerate((progress or Progress()).map(work, batches)):
             result[batches[number]] = intervals
@@ -179,9 +200,9 @@ class SpatialConformal:
         """
         self._require_fit()
         progress, result = progress or Progress(), Intervals.blank(len(self._points))
-        bounds = self._method.held_out(self._threshold(threshold), progress.part(0, 0.7))
-        result[self.used_] = self._intervals(bounds, self._sites(self._points[self.used_])[1], threshold)
-        rest = self._points[~self.used_]
+        used, rest = self._points[self.used_], self._points[~self.used_]
+        bounds = self._method.held_out(self._level(threshold, used), progress.part(0, 0.7))
+        result[self.used_] = self._intervals(bounds, used, self._sites(used)[1], threshold)
         result[~self.used_] = self.predict_interval(
             rest.coords, rest.features, rest.time, threshold=threshold, progress=progress.part(0.7, 1)
         )
@@ -190,10 +211,10 @@ class SpatialConformal:
     def coverage_curve(self, *, progress: Progress | None = None) -> list[tuple[float, int, int]]:
         """Return, for a range of nominal coverages: the nominal share, the rows covered, the rows tried."""
         self._require_fit()
-        y, result = self._y[self.used_], []
+        y, offset, result = self._y[self.used_], self._offset(self._points)[self.used_], []
         for alpha, rows, bounds in self._method.curve(replace(progress or Progress(), report=None)):
             if len(y) >= points_needed(replace(self.settings, alpha=alpha)):
-                _, lower, upper = self._target.restore(bounds.prediction, bounds.lower, bounds.upper)
+                _, lower, upper = self._target.restore(bounds.prediction, bounds.lower, bounds.upper, offset[rows])
                 result.append((1 - alpha, int(metrics.covered(lower, upper, y[rows]).sum()), len(rows)))
         return result
 

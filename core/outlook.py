@@ -74,7 +74,7 @@ class Outlook:
         )
 
     def corrected(
-        self, alpha: float, shortest: bool, factor: Array | float, threshold: float | None
+        self, alpha: float, shortest: bool, factor: Array | float, threshold: Array | None
     ) -> tuple[Array, Array, Array, Array | None]:
         """Stretch about the interval's middle. Return the mean, both bounds and the chance of exceeding.
 

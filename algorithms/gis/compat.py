@@ -14,9 +14,15 @@ def new_field(name: str, kind: type, alias: str = "") -> QgsField:
     """Return a field for Python floats, ints or strings."""
     old, new = _TYPE_NAMES[kind]
     types = getattr(QtCore.QMetaType.Type, new) if Qgis.versionInt() >= 33800 else getattr(QtCore.QVariant, old)
-    field = QgsField(name, types, len=40 if kind is str else 0)
+    field = QgsField(name, types)
     field.setAlias(alias)
     return field
+
+
+def is_nested(field: QgsField) -> bool:
+    """Say whether a field holds lists or maps, as JSON properties do."""
+    kind = field.type()
+    return getattr(kind, "value", kind) in (8, 9, 11)  # Qt's ids for a map, a list and a list of strings.
 
 
 def is_null(value: Any) -> bool:

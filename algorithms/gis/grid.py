@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateTransform
+from qgis.core import QgsCoordinateTransform, QgsRectangle
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -22,6 +23,7 @@ from .rasters import Raster
 TILE = 128
 _DEFAULT_CELLS = 500
 _SLACK = 1e-6
+_FOUR_NUMBERS = re.compile(r"[-+\d.eE,\s]+(\[\])?")
 
 Box = tuple[float, float, float, float]  # West, south, east, north.
 
@@ -96,7 +98,9 @@ def choose_grid(call: Call, xy: Array, crs: Any, template: Raster | None) -> Gri
     if size is not None and not 0 < size < math.inf:
         raise InputError(tr("CELL_SIZE must be greater than 0, but it is {:g}.").format(size))
     if (extent := call.read("Extent", "EXTENT")) is not None:
-        box = _box_in(call, extent, call.read("ExtentCrs", "EXTENT"), crs)
+        given = call.raw("EXTENT")  # QGIS would take bare numbers to be in the project's CRS.
+        bare = type(given) is QgsRectangle or (isinstance(given, str) and _FOUR_NUMBERS.fullmatch(given))
+        box = _box_in(call, extent, crs if bare else call.read("ExtentCrs", "EXTENT"), crs)
         if not (all(map(math.isfinite, box)) and box[0] < box[2] and box[1] < box[3]):
             raise InputError(tr("EXTENT has no area: give it as xmin,xmax,ymin,ymax."))
         if crs.isGeographic() and (box[1] >= 90 or box[3] <= -90):

@@ -42,6 +42,9 @@ class Raster:
             if band == 1 or self._dataset.GetRasterBand(band).GetColorInterpretation() != gdal.GCI_AlphaBand
         ]
         provider = layer.dataProvider()
+        self._unmasked = [
+            b for b in self.bands if provider.sourceHasNoDataValue(b) and not provider.useSourceNoDataValue(b)
+        ]
         self._user_nodata = {band: [(r.min(), r.max()) for r in provider.userNoDataValues(band)] for band in self.bands}
 
     def band_names(self) -> list[str]:
@@ -79,7 +82,9 @@ class Raster:
 
         raw = cells(band, gdal.GDT_Float64, np.float64)
         values = raw * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
-        valid = np.isfinite(values) & (cells(band.GetMaskBand(), gdal.GDT_Byte, np.uint8) > 0)
+        valid = np.isfinite(values)
+        if number not in self._unmasked:
+            valid &= cells(band.GetMaskBand(), gdal.GDT_Byte, np.uint8) > 0
         for low, high in self._user_nodata[number]:  # An open end is NaN, which no comparison passes.
             valid &= (values < low) | (values > high)
         return np.where(valid, values, np.nan)

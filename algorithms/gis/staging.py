@@ -10,11 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Callable
 
+from osgeo import gdal
 from qgis.core import QgsProcessing, QgsProcessingUtils, QgsProviderRegistry
 
 from ...core.errors import InputError
 from ..i18n import tr
 from .call import Call
+from .gdal_errors import checked
 
 #: Files that describe an older file of the same name, and would misdescribe the new one.
 _STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
@@ -36,8 +38,14 @@ def input_tables(call: Call) -> list[tuple[str, str]]:
             layers = call.read("LayerList", definition.name()) or [] if kind == "multilayer" else []
         for layer in filter(lambda layer: layer is not None, layers):
             parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-            if parts.get("path"):
-                found.append((str(parts["path"]), str(parts.get("layerName") or "")))
+            if path := str(parts.get("path") or ""):
+                table = str(parts.get("layerName") or "")
+                if layer.providerType() == "ogr" and path.lower().endswith((".gpkg", ".sqlite", ".vrt")):
+                    with checked(tr("'{}' could not be read").format(path)):
+                        stored = gdal.OpenEx(path, gdal.OF_VECTOR)
+                        table = table or stored.GetLayer(parts.get("layerId") or 0).GetName()
+                        found += [(file, "") for file in (stored.GetFileList() or [])[1:]]
+                found.append((path, table))
     return found
 
 
@@ -76,12 +84,13 @@ class Staging:
         for file in files:
             self._inputs.append((file, ""))
             for path in self._claimed:
-                self._refuse_input(tr("The output"), path, "")
+                self.refuse_input(tr("The output"), path, "")
 
-    def _refuse_input(self, name: str, path: Path, table: str) -> None:
+    def refuse_input(self, name: str, path: Path, table: str) -> None:
+        """Stop if a file, or one table of it, is an input."""
         for file, own in self._inputs:
             shapefile = path.suffix.lower() == ".dbf" and _same_file(path.with_suffix(".shp"), file)
-            if shapefile or (_same_file(file, path) and (not table or (own or path.stem).lower() == table.lower())):
+            if shapefile or (_same_file(file, path) and (not table or not own or own.lower() == table.lower())):
                 raise InputError(tr("{} would overwrite the input '{}': choose another file.").format(name, path))
 
     def claim(self, name: str, destination: str, table: str = "") -> Path:
@@ -90,7 +99,7 @@ class Staging:
         With ``table`` the destination is one table of a file, and the caller moves it in ``at_commit``.
         """
         path = Path(os.path.realpath(destination))
-        self._refuse_input(name, path, table)
+        self.refuse_input(name, path, table)
         if any(_same_file(path, other) for other in self._claimed):
             raise InputError(tr("Two outputs would both be written to '{}': give each its own file.").format(path))
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):

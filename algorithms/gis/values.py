@@ -5,8 +5,9 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Callable
 
@@ -22,8 +23,10 @@ from .compat import is_null
 
 _EPOCH_JULIAN_DAY = 2440588
 _DAY_MS = 86_400_000
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]0*)?")
-_QUARTER = re.compile(r"q[1-4]")
+_PLAIN_NUMBER = re.compile(r"-?\d{1,18}([.,]0*)?")
+_QUARTER = re.compile(r"q([1-4])")
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:\.0)?")
+_NO_CLASS = ("", "na", "n/a", "#n/a", "nan", "null")
 _MOMENTS = (QDate, QDateTime, QTime, dt.date)
 
 
@@ -53,17 +56,21 @@ def _label(value: Any) -> str | None:
         return None if not math.isfinite(value) else f"{value:.15g}"
     text = " ".join(str(value).split())
     if _PLAIN_NUMBER.fullmatch(text):
-        return re.split("[.,]", text)[0]
-    return {"true": "1", "false": "0", "": None}.get(text.lower(), text)
+        return str(int(re.split("[.,]", text)[0]))
+    return None if text.lower() in _NO_CLASS else {"true": "1", "false": "0"}.get(text.lower(), text)
 
 
 @dataclass(frozen=True)
 class Column:
-    """One field's values, with None for NULL. Every error names the layer, the field and a value."""
+    """One field's values, with None for NULL. Every error names the layer, the field and a value.
+
+    ``precedents`` are the same field's texts in another layer. They settle what is ambiguous here.
+    """
 
     layer: str
     name: str
     values: list[Any]
+    precedents: Sequence[str] = ()
 
     @staticmethod
     def of(layer: str, name: str, values: Iterable[Any]) -> Column:
@@ -107,8 +114,12 @@ class Column:
     def _convert(
         self, parse: Callable[[list[str]], dict[str, float]], other: Callable[[Any], float], what: str
     ) -> Array:
+        parsed = {}
+        if self.precedents:
+            with suppress(InputError):
+                parsed = parse([*self.precedents, *self._texts])
         try:
-            parsed = parse(self._texts)
+            parsed = parsed or parse(self._texts)
         except InputError as error:
             raise self.error(str(error)) from None
         result = np.empty(len(self.values))
@@ -138,10 +149,16 @@ class Column:
         """Return the values as the given kind."""
         return {"number": self.numbers, "date": self.dates, "category": self.labels}[kind]()
 
+    def after(self, other: Column) -> Column:
+        """Return the column, to be read by the conventions of ``other`` where its own are unclear."""
+        return replace(self, precedents=other._texts)
+
     def as_time(self) -> Column:
-        """Return the column with bare quarters (Q1 to Q4) turned into numbers."""
-        tidied = {text: numbers.tidy(text) for text in self._texts}
-        if not any(map(_QUARTER.fullmatch, tidied.values())):
-            return self
-        short = {text: value[1] for text, value in tidied.items() if _QUARTER.fullmatch(value)}
-        return Column(self.layer, self.name, [short.get(value, value) for value in self.values])
+        """Return the column with bare quarters (Q1 to Q4) as numbers, and YYYYMMDD as dates."""
+        tidied = {value: numbers.tidy(str(value)) for value in self.values if isinstance(value, (str, int, float))}
+        known = {value: text for value, text in tidied.items() if not numbers.is_missing(text)}
+        for form, spelling in ((_QUARTER, r"\1"), (_COMPACT_DATE, r"\1-\2-\3")):
+            if known and all(map(form.fullmatch, known.values())):
+                spelled = {value: form.sub(spelling, text) for value, text in known.items()}
+                return replace(self, values=[spelled.get(value) for value in self.values])
+        return self

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count, islice
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -14,7 +15,6 @@ from osgeo import gdal
 from qgis.core import (
     QgsDataSourceUri,
     QgsFeature,
-    QgsFeatureRequest,
     QgsFeatureSink,
     QgsField,
     QgsFields,
@@ -32,13 +32,13 @@ from ...core.errors import InputError
 from ...core.progress import Progress
 from ..i18n import tr
 from .call import Call
+from .carried_fields import CarriedFields
 from .compat import new_field
 from .gdal_errors import checked
 from .layers import Layer
 from .staging import Staging
 
 _PROVIDER_PREFIX = re.compile(r"[A-Za-z]{2,}:")
-_SHAPEFILE_NAME = 10
 
 #: A new field: its name, its type, its alias and its values, with NaN for NULL.
 NewField = tuple[str, type, str, Array]
@@ -50,6 +50,13 @@ def _rows(columns: Sequence[NewField]) -> Iterator[tuple[Any, ...]]:
         yield from zip(
             *([kind(v) if v == v else None for v in values[part].tolist()] for _, kind, _, values in columns)
         )
+
+
+def _holds_several_tables(path: str) -> bool:
+    if path.lower().endswith(".gpkg") and Path(path).is_file():
+        with suppress(InputError), checked(""):  # What cannot be opened has no tables to lose.
+            return bool(gdal.OpenEx(path, gdal.OF_VECTOR).GetLayerCount() > 1)
+    return False
 
 
 class VectorOutput:
@@ -78,7 +85,15 @@ class VectorOutput:
             return
         if not QgsVectorFileWriter.driverForExtension(Path(self._path).suffix):
             raise InputError(tr("OUTPUT '{}' has no known format: end it in .gpkg, .shp or .csv.").format(self._path))
+        if not self._table and _holds_several_tables(self._path):  # Replacing the file would lose the others.
+            staging.refuse_input("OUTPUT", Path(self._path), "")
+            self._table = Path(self._path).stem
         self._staged = staging.claim("OUTPUT", self._path, self._table)
+
+    def check_crs(self, crs: Any) -> None:
+        """GeoJSON can name a CRS only by its code, and is read as longitude and latitude without one."""
+        if self._suffix in (".geojson", ".json") and crs.isValid() and not crs.authid().startswith(("EPSG:", "OGC:")):
+            raise InputError(tr("GeoJSON cannot store this layer's custom CRS: write OUTPUT as a GeoPackage."))
 
     @property
     def _suffix(self) -> str:
@@ -88,18 +103,17 @@ class VectorOutput:
         """Write every feature of ``layer`` in order, with its own fields and then the new ones."""
         if not self.wanted:
             return
+        carried = CarriedFields(self._call, layer, self._suffix, progress.part(0, 0.1))
+        self.names = carried.name_new([column[0] for column in columns])
         sizes = [np.nanmax(np.abs(values), initial=0) for _, kind, _, values in columns if kind is float]
         if self._suffix == ".shp" and any(0 < size < 1e-11 for size in sizes):
             self._call.warn(tr("A shapefile keeps only 15 decimals, too few for results this small: use a GeoPackage."))
-        own = [QgsField(field) for field in layer.fields]
-        self._free_the_key(layer, own, progress.part(0, 0.1))
-        self._name([field.name() for field in own], [column[0] for column in columns])
-        fields = [*own, *(new_field(self.names[name], kind, alias) for name, kind, alias, _ in columns)]
+        fields = [*carried.fields, *(new_field(self.names[name], kind, alias) for name, kind, alias, _ in columns)]
 
         def features() -> Iterator[QgsFeature]:
             source, written = layer.features(progress.part(0.1, 1)), 0
             for row, feature in zip(_rows(columns), source):
-                feature.setAttributes([*feature.attributes(), *row])
+                feature.setAttributes([*carried.values(feature), *row])
                 written += 1
                 yield feature
             if written != len(columns[0][3]) or next(source, None) is not None:
@@ -126,38 +140,8 @@ class VectorOutput:
         if self.wanted:
             self._write([new_field(*column[:3]) for column in columns], kind, crs, features())
 
-    def _name(self, taken: list[str], wanted: list[str]) -> None:
-        """Give all the new fields one suffix, if any of their names is taken."""
-        room = _SHAPEFILE_NAME if self._suffix in (".shp", ".dbf") else 255
-        used = {name[:room].lower() for name in taken}
-        for number in count(1):
-            suffix = "" if number == 1 else f"_{number}"
-            self.names = {name: name[: room - len(suffix)] + suffix for name in wanted}
-            if used.isdisjoint(self.names.values()):
-                break
-        if suffix:
-            listed = ", ".join(self.names.values())
-            self._call.warn(
-                tr("The layer already has result fields, so the new ones end in {}: {}.").format(suffix, listed)
-            )
-
-    def _free_the_key(self, layer: Layer, fields: list[QgsField], progress: Progress) -> None:
-        """A GeoPackage takes ``fid`` as its key. Rename one that would drop or reorder rows."""
-        names = [field.name().lower() for field in fields]
-        if self._suffix != ".gpkg" or "fid" not in names:
-            return
-        index = names.index("fid")
-        keys = [
-            feature[index] for feature in layer.features(progress, QgsFeatureRequest().setSubsetOfAttributes([index]))
-        ]
-        if not all(type(key) is int for key in keys) or (np.diff(keys, prepend=0) <= 0).any():
-            name = next(name for number in count(1) if (name := f"fid_{number}") not in names)
-            fields[index].setName(name)
-            self._call.note(
-                tr("The field fid cannot serve as the GeoPackage's key, so it was kept as {}.").format(name)
-            )
-
     def _write(self, fields: list[QgsField], kind: Any, crs: Any, features: Iterator[QgsFeature]) -> None:
+        self.check_crs(crs)
         table = QgsFields()
         for field in fields:
             table.append(field)

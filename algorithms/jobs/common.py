@@ -54,7 +54,11 @@ def read_settings(call: Call, method: str) -> dict[str, Any]:
 
 def estimator(data: Dataset, settings: dict[str, Any]) -> SpatialConformal:
     return SpatialConformal(
-        geographic=data.geographic, categorical=data.categorical, feature_names=data.names, **settings
+        geographic=data.geographic,
+        categorical=data.categorical,
+        prediction_column=0 if data.own_model else None,
+        feature_names=data.names,
+        **settings,
     )
 
 

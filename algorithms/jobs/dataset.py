@@ -118,6 +118,7 @@ class Dataset:
         """Read the observations."""
         wanted = [self.target, *self.fields, *filter(None, [self._time_field])]
         xy, columns = self.layer.read_points(wanted, progress)
+        self._columns = {} if self._call.raw("LOCATIONS") is None else columns
         y = columns[self.target].numbers()
         columns[self.target].warn_of_codes(y, self._call.warn)
         used = np.isfinite(y) & np.isfinite(xy[:, 0])
@@ -126,7 +127,9 @@ class Dataset:
             progress.check()
             self.fields[name] = kind = kind or columns[name].kind
             features[name] = columns[name].read(kind)
-            if not self.own_model and used.any():
+            if self.own_model:
+                columns[name].warn_of_codes(features[name], self._call.warn)
+            elif used.any():
                 self._screen(columns[name], features[name][used], chosen=name in self._call.texts("CATEGORICAL"))
         time = None if self._time_field is None else self._read_time(columns[self._time_field].as_time(), used)
         rows = self._rows(self.layer, xy, [features[name] for name in self.fields], time, y)
@@ -207,6 +210,7 @@ class Dataset:
         layer = Layer(self._call, "LOCATIONS", POINT)
         optional = [name for name in (self.target, self._time_field) if name and layer.find(name)]
         xy, columns = layer.read_points([*self.fields, *optional], progress)
+        columns = {name: column.after(self._columns[name]) for name, column in columns.items()}
         xy = reproject(xy, transform_between(self._call, layer.crs, self.crs, layer.name))
         if self.geographic and outside_globe(xy).any():
             raise InputError(

@@ -37,9 +37,9 @@ def run(call: Call) -> dict[str, Any]:
         evidence = _read(call, layer, alpha, call.stage(tr("Reading the points"), 0, 0.4))
         progress = call.stage(tr("Scoring each area"), 0.4, 0.7)
         if zones is None:
-            _, x, y = evidence.grid
+            areas, x, y = evidence.on_grid(SIDE)
             boxes = (QgsRectangle(x[i], y[j], x[i + 1], y[j + 1]) for j in range(SIDE) for i in range(SIDE))
-            columns = _columns(evidence.areas)
+            columns = _columns(areas)
             output.create(columns, map(QgsGeometry.fromRect, boxes), QgsWkbTypes.Type.Polygon, layer.crs, progress)
         else:
             columns = _columns(_by_zone(call, zones, layer, evidence, progress.part(0, 0.7)))
@@ -61,7 +61,10 @@ def _read(call: Call, layer: Layer, alpha: float, progress: Progress) -> Evidenc
     names = [name for key in ("TARGET", "LOWER", "UPPER", "PREDICTION_FIELD") if (name := call.text(key))]
     xy, columns = layer.read_points(names, progress)
     y, lower, upper, *given = (columns[name].numbers() for name in names)
-    columns[names[0]].warn_of_codes(y, call.warn)
+    for name, values in zip(names, (y, lower, upper)):
+        columns[name].warn_of_codes(values, call.warn)
+    if unbounded := int(np.sum(np.isfinite(y) & np.isnan(upper - lower))):
+        call.warn(tr("{:,} rows have a value but an empty or infinite bound, and were not scored.").format(unbounded))
     if (reversed_rows := np.flatnonzero(lower > upper)).size:
         problem = tr("the lower bound {:g} is above the upper bound {:g}: check that LOWER and UPPER are not swapped")
         raise columns[names[1]].error(problem.format(lower[reversed_rows[0]], upper[reversed_rows[0]]))

@@ -35,6 +35,7 @@ def run(call: Call) -> dict[str, Any]:
         cells = maps.plan(data, rows)
         locations = data.read_locations(reading.part(0.6, 1))
         data.account_for(rows)
+        output.check_crs((locations or rows).layer.crs)
         if data.own_model:
             _warn_if_trained_on(call, rows)
 
@@ -60,7 +61,7 @@ def run(call: Call) -> dict[str, Any]:
             elsewhere = elsewhere if len(elsewhere.observed) else None
         _explain_flags(call, found)
 
-        xy, widths = (shown.xy, found.width) if np.isfinite(found.width).any() else (rows.xy, held.width)
+        xy, widths = np.vstack([rows.xy, shown.xy]), np.r_[held.width, found.width]
         maps.write(model, xy, widths, call.stage(tr("Mapping"), fitted + 0.03, 0.88))
         columns = _columns(shown, found, alpha, threshold)
         output.extend(shown.layer, columns, call.stage(tr("Writing the points"), 0.88, 0.93))

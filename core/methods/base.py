@@ -66,10 +66,10 @@ class Method(Protocol):
 
     def __init__(self, study: Study, progress: Progress) -> None: ...
 
-    def predict(self, sites: Sites, threshold: float | None) -> Bounds:
+    def predict(self, sites: Sites, threshold: Array | None) -> Bounds:
         """Return intervals at new sites. Safe to call from several threads."""
 
-    def held_out(self, threshold: float | None, progress: Progress) -> Bounds:
+    def held_out(self, threshold: Array | None, progress: Progress) -> Bounds:
         """Return for each row of the sample an interval that the row neither fitted nor corrected."""
 
     def curve(self, progress: Progress) -> list[tuple[float, Array, Bounds]]:

@@ -28,7 +28,7 @@ class Ask:
     query: Query
     forecast: Forecast
     alpha: float
-    threshold: float | None = None
+    threshold: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class FoldedMethod:
         """Return the setting in the user's units."""
         return choice
 
-    def _bounds(self, basis: Basis, rule: Rule, sites: Sites, alpha: float, threshold: float | None) -> Bounds:
+    def _bounds(self, basis: Basis, rule: Rule, sites: Sites, alpha: float, threshold: Array | None) -> Bounds:
         query, forecast = basis.predict(sites)
         offsets, mean = rule(Ask(query, forecast, alpha, threshold)), forecast.mean
         unsupported = np.zeros(len(sites), bool) if offsets.unsupported is None else offsets.unsupported
@@ -112,22 +112,25 @@ class FoldedMethod:
             basis.distance(query), unsupported, offsets.exceedance,
         )  # fmt: skip
 
-    def predict(self, sites: Sites, threshold: float | None) -> Bounds:
+    def predict(self, sites: Sites, threshold: Array | None) -> Bounds:
         return self._bounds(self._basis, self._rule, sites, self.settings.alpha, threshold)
 
-    def _hidden(self, rows: list[Array], alpha: float, threshold: float | None, progress: Progress) -> Bounds:
+    def _hidden(self, rows: list[Array], alpha: float, threshold: Array | None, progress: Progress) -> Bounds:
         def work(number: int) -> Bounds:
-            basis, sites = self._bases[number], self.study.sample.sites[rows[number]]
+            basis, parts = self._bases[number], []
             if number not in self._fold_rules:
                 self._fold_rules[number] = self.calibrate(basis, self._fold_choices[number])
-            rule = self._fold_rules[number]
-            return Bounds.join(
-                [self._bounds(basis, rule, sites[p], alpha, threshold) for p in chunks(len(sites), CHUNK)]
-            )
+            for part in chunks(len(rows[number]), CHUNK):
+                batch = rows[number][part]
+                level = None if threshold is None else threshold[batch]
+                parts.append(
+                    self._bounds(basis, self._fold_rules[number], self.study.sample.sites[batch], alpha, level)
+                )
+            return Bounds.join(parts)
 
         return Bounds.join(list(progress.map(work, range(len(rows)))), np.concatenate(rows))
 
-    def held_out(self, threshold: float | None, progress: Progress) -> Bounds:
+    def held_out(self, threshold: Array | None, progress: Progress) -> Bounds:
         return self._hidden([fold.rows for fold in self._folds], self.settings.alpha, threshold, progress)
 
     def curve(self, progress: Progress) -> list[tuple[float, Array, Bounds]]:

@@ -105,17 +105,17 @@ class CrossLscp:
         return bounds[0], bounds[1]
 
     def _bounds(
-        self, outlook: Outlook, correction: Correction, d: Description, alpha: float, threshold: float | None
+        self, outlook: Outlook, correction: Correction, d: Description, alpha: float, threshold: Array | None
     ) -> Bounds:
         factor = correction(d.distances[:, 0], d.lead)
         mean, lower, upper, exceedance = outlook.corrected(alpha, self._shortest, factor, threshold)
         return Bounds(mean, lower, upper, d.distances[:, 0], d.lead > self._lead + TINY, exceedance)
 
-    def predict(self, sites: Sites, threshold: float | None) -> Bounds:
+    def predict(self, sites: Sites, threshold: Array | None) -> Bounds:
         d = self._describe(sites)
         return self._bounds(self._model(d), self._correction, d, self._settings.alpha, threshold)
 
-    def held_out(self, threshold: float | None, progress: Progress) -> Bounds:
+    def held_out(self, threshold: Array | None, progress: Progress) -> Bounds:
         """Each row's interval is modelled and corrected without its own region."""
         alpha = self._settings.alpha
         corrections = list(
@@ -124,7 +124,8 @@ class CrossLscp:
 
         def work(batch: tuple[int, Array]) -> Bounds:
             fold, d = batch[0], self._pairs[batch[1]]
-            return self._bounds(self._fold_models[fold](d), corrections[fold], d, alpha, threshold)
+            level = None if threshold is None else threshold[self._row[batch[1]]]
+            return self._bounds(self._fold_models[fold](d), corrections[fold], d, alpha, level)
 
         batches = self._batches(np.flatnonzero(self._kind == Kind.RANDOM))
         rows = self._row[np.concatenate([pairs for _, pairs in batches])]

@@ -48,18 +48,24 @@ class Evidence:
         found = self.intervals
         return metrics.summarize(found.prediction, found.lower, found.upper, self.observed, self.alpha)
 
-    @cached_property
-    def grid(self) -> tuple[Array, Array, Array]:
-        return metrics.grid_labels(self.xy, SIDE)
+    def on_grid(self, side: int) -> tuple[Groups, Array, Array]:
+        """Tally the rows on a square grid over them. Also return its x edges and y edges."""
+        label, x, y = metrics.grid_labels(self.xy, side)
+        return Groups.of(label, side**2, self.hit, self.intervals.width), x, y
+
+    @property
+    def map_side(self) -> int:
+        """The side of the grid that the report maps and judges: coarser when points are few."""
+        return SIDE if len(self.hit) >= 1000 else 5 if len(self.hit) >= 100 else 3
 
     @cached_property
     def areas(self) -> Groups:
-        return Groups.of(self.grid[0], SIDE**2, self.hit, self.intervals.width)
+        return self.on_grid(self.map_side)[0]
 
     @cached_property
     def worst_area(self) -> float:
         """The lowest coverage among the areas of a 5 × 5 grid with 20 points or more, or else the overall one."""
-        worst = Groups.of(metrics.grid_labels(self.xy, 5)[0], 25, self.hit, self.intervals.width).worst(20)
+        worst = self.on_grid(5)[0].worst(20)
         return self.scores.coverage if np.isnan(worst) else worst
 
     def by(self, values: Array) -> tuple[Array, Groups]:

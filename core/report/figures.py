@@ -43,7 +43,7 @@ def _encode(figure: Figure) -> str:
 
 def _plain(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    axis.set_major_locator(MaxNLocator(5))
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def _map(box: Sequence[float], geographic: bool) -> tuple[Figure, Any]:
@@ -58,7 +58,7 @@ def _map(box: Sequence[float], geographic: bool) -> tuple[Figure, Any]:
 
 
 def _grid_box(evidence: Evidence) -> tuple[float, float, float, float]:
-    _, x, y = evidence.grid
+    _, x, y = evidence.on_grid(1)
     return x[0], y[0], x[-1], y[-1]
 
 
@@ -92,17 +92,25 @@ def width_map(evidence: Evidence, geographic: bool, raster: tuple[Array, Sequenc
 def coverage_map(evidence: Evidence, geographic: bool) -> str:
     """Map each area's coverage. Only a shortfall that chance cannot explain gets a warning colour."""
     figure, axes = _map(_grid_box(evidence), geographic)
-    areas, (_, x, y) = evidence.areas, evidence.grid
+    side = evidence.map_side
+    areas, x, y = evidence.on_grid(side)
     state = np.where(areas.short(evidence.alpha), 2, areas.count >= FEWEST_IN_AREA)
     legend = {"Too few points": "#e8e8e8", "No sign of a shortfall": "#c4e1f2", "Short": "#f0a160"}
-    cells = np.ma.masked_where(areas.count == 0, state).reshape(SIDE, SIDE)
+    cells = np.ma.masked_where(areas.count == 0, state).reshape(side, side)
     axes.pcolormesh(x, y, cells, cmap=ListedColormap(list(legend.values())), vmin=0, vmax=2, edgecolors="white")
     for cell in np.flatnonzero(state):
-        row, column = divmod(int(cell), SIDE)
+        row, column = divmod(int(cell), side)
         few = areas.count[cell] < 30
         text = f"{areas.hits[cell]}/{areas.count[cell]}" if few else f"{areas.coverage[cell]:.0%}"
         centre = x[column : column + 2].mean(), y[row : row + 2].mean()
-        axes.text(*centre, text, ha="center", va="center", fontsize=6, color="#555555" if few else "black")
+        axes.text(
+            *centre,
+            text,
+            ha="center",
+            va="center",
+            fontsize=6 if side == SIDE else 8,
+            color="#555555" if few else "black",
+        )
     handles = [Patch(color=colour, label=label) for label, colour in legend.items()]
     figure.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.54, 0.04), ncol=3, frameon=False, fontsize=8.5)
     return _encode(figure)
@@ -162,16 +170,17 @@ def profile(all_evidence: Sequence[Evidence], values: Array, label: str) -> str:
 
 def violins(all_evidence: Sequence[Evidence]) -> str | None:
     """Plot the spread of coverage and of width among areas, beside that of a flawless method."""
-    usable = all_evidence[0].areas.count >= FEWEST_IN_AREA
+    areas = [evidence.on_grid(SIDE)[0] for evidence in all_evidence]
+    usable = areas[0].count >= FEWEST_IN_AREA
     if usable.sum() < 3:
         return None
     figure, (left, right) = _figure(2, 3.2)
-    target, counts = 1 - all_evidence[0].alpha, np.tile(all_evidence[0].areas.count[usable], 20)
+    target, counts = 1 - all_evidence[0].alpha, np.tile(areas[0].count[usable], 20)
     chance = np.random.default_rng(0).binomial(counts, target) / counts
     names, colours = [evidence.name for evidence in all_evidence], _COLOURS[: len(all_evidence)]
-    coverages = [evidence.areas.coverage[usable] for evidence in all_evidence]
+    coverages = [groups.coverage[usable] for groups in areas]
     _violins(left, [*coverages, chance], [*names, "Chance\nalone"], [*colours, "#888888"])
-    _violins(right, [evidence.areas.width[usable] for evidence in all_evidence], names, colours)
+    _violins(right, [groups.width[usable] for groups in areas], names, colours)
     left.axhline(target, **_TARGET)
     left.yaxis.set_major_formatter(PercentFormatter(1, 0))
     left.set_ylabel("Coverage in an area")

@@ -21,10 +21,10 @@ _PERIOD = re.compile(r"(?P<year>\d{4})(?:-(?P<month>0[1-9]|1[0-2])|[- ]?q(?P<qua
 
 
 def looks_like_dates(texts: Iterable[str]) -> bool:
-    """Say whether every value that is not missing has the form of a date."""
+    """Say whether a column is meant as dates: nearly all its distinct values have the form of one."""
     values = {value for value in map(tidy, set(texts)) if not is_missing(value)}
     forms = (_YEAR_FIRST, _YEAR_LAST, _PERIOD)
-    return bool(values) and all(any(form.fullmatch(value) for form in forms) for value in values)
+    return sum(any(form.fullmatch(value) for form in forms) for value in values) > 0.8 * len(values)
 
 
 def parse_dates(texts: Iterable[str]) -> dict[str, float]:

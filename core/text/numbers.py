@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import statistics
 import unicodedata
 from collections.abc import Iterable
 
@@ -97,12 +96,7 @@ def parse_numbers(texts: Iterable[str]) -> dict[str, float]:
 def _refuse_ambiguous(either: list[str], compact: dict[str, str]) -> None:
     """A lone 1,234 is ambiguous. So is 1.234 among whole numbers such as 640, but not otherwise."""
     doubtful = [text for text in either if "," in compact[text]]
-    whole = [abs(float(value)) for value in compact.values() if value.lstrip("+-").isdecimal()]
-    if (
-        not doubtful
-        and whole
-        and statistics.median(whole) > statistics.median(abs(float(compact[t])) for t in either) * 10
-    ):
+    if not doubtful and any(value.lstrip("+-0").isdecimal() for value in compact.values()):
         doubtful = either
     if doubtful:
         text, value = doubtful[0], compact[doubtful[0]]

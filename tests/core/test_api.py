@@ -112,4 +112,5 @@ def test_no_data_codes_are_noticed_but_a_long_tail_is_not():
     tail = np.random.default_rng(0).lognormal(5, 1.5, 2000)
     assert suspicious_values(tail) == []
     assert suspicious_values(np.r_[tail, -9999, -9999]) == [-9999]
+    assert suspicious_values(np.r_[Y, -9999, -8888]) == [-9999, -8888]
     assert suspicious_values(np.r_[Y, 1e6]) == [1e6]

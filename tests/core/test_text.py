@@ -17,7 +17,7 @@ from spatial_conformal.core.text.numbers import looks_numeric, parse_numbers
         {"1 234,5": 1234.5, "1\u00a0234": 1234, "1\u202f234": 1234, "1'234": 1234, "−3": -3},
         {"1,234,567": 1234567, "1,234": 1234, "12,34,567": 1234567},
         {"0,125": 0.125, "1,250": 1.25},
-        {"1.234": 1.234, "2.500": 2.5, "3": 3},
+        {"1.234": 1.234, "2.500": 2.5, "0": 0},
     ],
 )
 def test_numbers(expected):
@@ -33,7 +33,7 @@ def test_words_for_no_value_are_never_zero(text):
     ("texts", "message"),
     [
         (["1,234", "56"], "'1,234' could mean 1234 or 1.234"),
-        (["1.022", "640", "257"], "'1.022' could mean 1022 or 1.022"),
+        (["1.022", "12", "25.000"], "'1.022' could mean 1022 or 1.022"),
         (["<0.5", "2"], "'<0.5' is a limit"),
         (["1.5", "1,5"], "different decimal marks"),
         (["12 mg"], "'12 mg' is not a number"),

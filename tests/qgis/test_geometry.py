@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import SOUTH, UTM, VALUE, WEST, XY, cells, centres, layer, moved, refused, run, same, samples
 from osgeo import gdal
-from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingFeatureSourceDefinition, QgsProject
 
 BOX = f"{WEST},{WEST + 1000},{SOUTH},{SOUTH + 1000}"
 
@@ -148,3 +148,10 @@ def test_selections_and_filters_are_respected():
 )
 def test_an_impossible_grid_is_refused(parameters, words, tmp_path):
     refused(samples(), *words, WIDTH_RASTER=tmp_path / "w.tif", **parameters)
+
+
+def test_a_bare_extent_is_in_the_observations_crs_not_the_projects(tmp_path):
+    QgsProject.instance().setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
+    run(samples(), "gscp", EXTENT=BOX, CELL_SIZE=500, WIDTH_RASTER=tmp_path / "w.tif")
+    QgsProject.instance().clear()
+    assert centres(tmp_path / "w.tif")[0].tolist() == [WEST + 250, SOUTH + 750]

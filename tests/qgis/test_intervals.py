@@ -142,6 +142,7 @@ DATES = [QDate(2024, 1, 1).addDays(day) for day in DAYS]
         ([QDateTime(date, QTime(6, 0), Qt.TimeSpec.UTC) for date in DATES], "2024-01-11T06:00:00Z"),
         ([date.toString("yyyy-MM-dd") for date in DATES], "2024-01-11"),
         ([date.toString("dd/MM/yyyy") for date in DATES], "2024-01-11"),
+        ([int(date.toString("yyyyMMdd")) for date in DATES], "20240111"),
         ([str(day) for day in DAYS], "10"),
     ],
 )

@@ -109,3 +109,15 @@ def test_the_report_is_offline_complete_and_escaped(tmp_path):
     assert page.count("<img") == page.count('src="data:image/png') == 7
     for words in (f"{result['COVERAGE']:.1%}", "does not promise", "SEED", "scikit-learn", "QGIS 3", "never varies"):
         assert words in page
+
+
+def test_calibrate_follows_a_prediction_beyond_the_validated_range():
+    source = samples(guess=VALUE + np.random.default_rng(0).normal(0, 10, 80))
+    places = layer(XY[:2], guess=[6000.0, 20_000.0])
+    result = run(source, "calibrate", PREDICTION_FIELD="guess", LOCATIONS=places, THRESHOLD=10_000)
+    assert result.table["pi_pred"] == pytest.approx([6000, 20_000], abs=50)
+    assert (result.table["pi_flag"], result.table["pi_exceed"]) == (["novel"] * 2, [0, 1])
+
+
+def test_evaluate_says_when_bounds_are_missing():
+    assert "1 rows have a value but an empty or infinite bound" in judged().warnings

@@ -1,5 +1,6 @@
 """Every format gets every row, and nothing that existed is harmed."""
 
+import json
 import os
 import resource
 from pathlib import Path
@@ -144,3 +145,39 @@ def test_a_write_that_runs_out_of_room_changes_nothing(name, tmp_path):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert snapshot(tmp_path) == before
+
+
+def test_an_input_is_known_by_its_table_and_through_a_virtual_layer(tmp_path):
+    path = str(tmp_path / "project.gpkg")
+    gdal.VectorTranslate(path, saved(samples(), tmp_path / "wells.shp")).FlushCache()
+    refused(path, "overwrite the input", OUTPUT=f"ogr:dbname='{path}' table=\"wells\" (geom)")
+    (tmp_path / "v.vrt").write_text(
+        '<OGRVRTDataSource><OGRVRTLayer name="wells"><SrcDataSource relativeToVRT="1">wells.shp</SrcDataSource>'
+        "</OGRVRTLayer></OGRVRTDataSource>"
+    )
+    refused(tmp_path / "v.vrt", "overwrite the input", OUTPUT=tmp_path / "wells.shp")
+
+
+def test_a_geopackage_keeps_its_other_tables(tmp_path):
+    path = tmp_path / "all.gpkg"
+    for name in ("a", "b"):
+        run(samples(), "gscp", OUTPUT=f"ogr:dbname='{path}' table=\"{name}\" (geom)")
+    assert run(samples(), "gscp", OUTPUT=path)["OUTPUT"] == f"{path}|layername=all"
+    assert [len(table(f"{path}|layername={name}")["value"]) for name in ("a", "b", "all")] == [80] * 3
+
+
+def test_fields_that_a_format_cannot_take_are_renamed_or_become_text(tmp_path):
+    properties = {"geom": "g", "Zn": 1, "ZN": 2, "tags": {"a": [1, 2]}}
+    features = [
+        {"type": "Feature", "geometry": {"type": "Point", "coordinates": xy}, "properties": {"value": v, **properties}}
+        for xy, v in zip((XY / 1e5).tolist(), VALUE.tolist())
+    ]
+    (tmp_path / "in.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    first = {name: v[0] for name, v in run(tmp_path / "in.geojson", "gscp", OUTPUT=tmp_path / "p.gpkg").table.items()}
+    assert (first["geom_1"], first["Zn"], first["ZN_1"], json.loads(first["tags"])) == tuple(properties.values())
+
+
+def test_what_a_format_would_spoil_is_said(tmp_path):
+    assert "254 bytes" in run(samples(note=["é" * 200] * 80), "gscp", OUTPUT=tmp_path / "p.shp").warnings
+    custom = layer(crs="PROJ:+proj=tmerc +lon_0=4.3 +ellps=GRS80", value=VALUE)
+    refused(custom, "custom CRS", OUTPUT=tmp_path / "p.geojson")

@@ -119,3 +119,9 @@ def test_a_mosaic_of_extents_equals_the_single_run_on_any_tiles_and_threads(tmp_
         QgsApplication.setMaxThreads(-1)
     subprocess.run(["gdalbuildvrt", "-q", tmp_path / "mosaic.vrt", *halves], check=True)
     np.testing.assert_array_equal(cells(tmp_path / "mosaic.vrt"), whole)
+
+
+def test_nodata_that_is_switched_off_in_qgis_is_a_value(tmp_path):
+    source = QgsRasterLayer(raster(tmp_path / "h.tif", HEIGHT, nodata=AT_POINTS[0]), "h")
+    source.dataProvider().setUseSourceNoDataValue(1, False)
+    same(with_rasters(source).bounds, with_fields(h=AT_POINTS).bounds)

@@ -146,3 +146,16 @@ def test_field_names_in_any_script_and_case():
 def test_too_many_categories_are_refused():
     source = layer(np.tile(XY, (40, 1)), value=np.tile(VALUE, 40), zone=[f"z{row % 1100}" for row in range(3200)])
     refused(source, "'zone'", "1,100 categories", "1,000", FEATURES=["zone"])
+
+
+def test_locations_are_read_by_the_observations_conventions():
+    source = samples(size=[swap_marks(f"{100 * depth + 0.5:,.1f}") for depth in DEPTH], code=["01", "02"] * 40)
+    options = {"FEATURES": ["size"], "CATEGORICAL": ["code"]}
+    as_text = run(source, LOCATIONS=layer(XY[:2], size=["1.100"] * 2, code=["01", "N/A"]), **options)
+    same(as_text.bounds, run(source, LOCATIONS=layer(XY[:2], size=[1100.0] * 2, code=[1, None]), **options).bounds)
+    assert as_text.table["pi_flag"] == ["", "imputed"]
+
+
+def test_a_stray_word_among_dates_is_refused():
+    dates = ["unknown", *(f"2020-01-{row % 28 + 1:02}" for row in range(79))]
+    refused(samples(when=dates), "'when'", "'unknown' is not a date", FEATURES=["when"])
