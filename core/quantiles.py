@@ -93,10 +93,10 @@ class LeafTable:
         return cls(trees, tables, edges)
 
     @classmethod
-    def pool(cls, forests: Sequence[LeafTable]) -> LeafTable:
-        """Return one forest of all the trees. The forests must share their edges."""
-        tables = [table for forest in forests for table in forest.tables]
-        return cls([tree for forest in forests for tree in forest.trees], tables, forests[0].edges)
+    def pool(cls, forests: Sequence[LeafTable], each: int | None = None) -> LeafTable:
+        """Return one forest of ``each`` trees of each, or of all. The forests must share their edges."""
+        tables = [table for forest in forests for table in forest.tables[:each]]
+        return cls([tree for forest in forests for tree in forest.trees[:each]], tables, forests[0].edges)
 
     def predict(self, x: Array) -> Distribution:
         """Return the conditional distribution for each row of ``x``, which must be float32."""

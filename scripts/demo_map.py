@@ -23,7 +23,7 @@ def main(folder: Path) -> None:
     figure = Figure(figsize=(11.5, 4.7), dpi=100, layout="constrained")
     for axes, (name, title, colours) in zip(figure.subplots(1, len(PANELS)), PANELS):
         raster = gdal.Open(str(folder / name))
-        cells = np.ma.masked_equal(raster.ReadAsArray(), raster.GetRasterBand(1).GetNoDataValue())
+        cells = np.ma.masked_equal(raster.ReadAsArray(), raster.GetRasterBand(1).GetNoDataValue()).filled(np.nan)
         west, dx, _, north, _, dy = raster.GetGeoTransform()
         box = (west, west + dx * raster.RasterXSize, north + dy * raster.RasterYSize, north)
         figure.colorbar(axes.imshow(cells, extent=box, cmap=colours), shrink=0.7)

@@ -18,7 +18,8 @@ from .folded import Ask, Choice, FoldedMethod, Offsets, Rule
 
 _SIZES = (5, 10, 25, 50)
 _PAIRS = 10_000
-_TREES_PER_FOLD = 12
+#: Of each fold's trees, a share is pooled for new sites. Too few would make its misses look worse than the pool's.
+_TREES_PER_FOLD, _POOLED_PER_FOLD = 30, 12
 _LEAF = 20
 #: The library swaps the process's warning filters while it fits, which two threads must not do at once.
 _fitting = threading.Lock()
@@ -54,7 +55,7 @@ class SplitLscp(FoldedMethod):
                 sample.check()
                 forest.fit(x[seen], residual[seen])
             forests[number] = LeafTable.of(forest.estimators_, x[seen], residual[seen], edges)
-        pooled = LeafTable.pool(list(forests.values()))
+        pooled = LeafTable.pool(list(forests.values()), _POOLED_PER_FOLD)
 
         @cache
         def factor(alpha: float) -> float:
