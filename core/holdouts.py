@@ -124,6 +124,6 @@ def futures(sample: Sample, regions: Regions) -> list[Holdout]:
     earlier = time[time < time.max()]
     if not len(earlier):
         return []
-    cuts = np.unique(np.quantile(earlier, [0.45, 0.65, 0.8, 0.92], method="lower"))
+    cuts = np.unique(np.sort(earlier)[((len(earlier) - 1) * np.array([0.45, 0.65, 0.8, 0.92])).astype(int)])
     hidden = [np.flatnonzero(time > cut) for cut in cuts if np.sum(time <= cut) >= _FEWEST_PLACES]
     return [Holdout(Kind.FUTURE, rows, regions.blocks(_REGION_DEPTH)[rows]) for rows in hidden]

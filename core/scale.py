@@ -45,8 +45,9 @@ class Expansion:
         self._mean, self._sd = raw.mean(axis=0), np.maximum(raw.std(axis=0), 0.05)
 
     def _raw(self, d: Description) -> Array:
-        return np.hstack(
+        return np.concatenate(
             [np.log(d.sizes + self._floor), np.log(d.distances + 0.25 * self._spacing), d.x[:, self._columns]],
+            axis=1,
             dtype=np.float32,
         )
 
@@ -58,8 +59,8 @@ class Expansion:
         ramps = np.clip((d.prediction[:, None] - self._levels[:-1]) / np.diff(self._levels), 0, 1) - 0.5
         one = np.ones_like(gap)
         sampled = [d.distances[:, :1] == 0] if self._repeated else []  # A repeat can be a different matter.
-        shifts = np.hstack([d.shifts, d.prediction[:, None] * gap], dtype=np.float32)
-        scale = np.hstack(
+        shifts = np.concatenate([d.shifts, d.prediction[:, None] * gap], axis=1, dtype=np.float32)
+        scale = np.concatenate(
             [
                 one,
                 plain,
@@ -69,11 +70,14 @@ class Expansion:
                 2 * gap * plain[:, : sizes + 1],
                 *sampled,
             ],
+            axis=1,
             dtype=np.float32,
         )
         relative = d.shifts / (d.sizes[:, :3].mean(axis=1, keepdims=True) + self._floor[0])
-        shape = np.hstack([plain, d.prediction[:, None], np.arcsinh(relative)], dtype=np.float32)
-        direct = np.hstack([plain, d.prediction[:, None], d.prediction[:, None] + d.shifts], dtype=np.float32)
+        shape = np.concatenate([plain, d.prediction[:, None], np.arcsinh(relative)], axis=1, dtype=np.float32)
+        direct = np.concatenate(
+            [plain, d.prediction[:, None], d.prediction[:, None] + d.shifts], axis=1, dtype=np.float32
+        )
         return Terms(np.hstack([shifts * share for share in (1 - gap, gap, *sampled)]), scale, shape, direct)
 
 

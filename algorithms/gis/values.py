@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -47,17 +48,17 @@ def _is_local(value: QDateTime) -> bool:
 
 
 def _label(value: Any) -> str | None:
-    """Return a category's name, the same whether its code is stored as 3, 3.0 or ' 3'."""
+    """Return a category's name, the same whether its code is stored as 3, 3.0 or ' 3', and in any letter case."""
     if isinstance(value, _MOMENTS):
         return dates.format_date(days(value))
     if isinstance(value, (bool, int)):
         return str(int(value))
     if isinstance(value, float):
         return None if not math.isfinite(value) else f"{value:.15g}"
-    text = " ".join(str(value).split())
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).replace("\0", "").split()).casefold()
     if _PLAIN_NUMBER.fullmatch(text):
         return str(int(re.split("[.,]", text)[0]))
-    return None if text.lower() in _NO_CLASS else {"true": "1", "false": "0"}.get(text.lower(), text)
+    return None if text in _NO_CLASS else {"true": "1", "false": "0"}.get(text, text)
 
 
 @dataclass(frozen=True)

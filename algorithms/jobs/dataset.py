@@ -245,6 +245,7 @@ class Dataset:
                 counts.append(tr("{:,} with {}").format(count, reason))
             left |= lacking
         text = tr("{:,} of {:,} rows were used.").format(int(np.sum(~left)), len(left))
-        self._call.note(
-            text + " " + (tr("Left out: {}.").format(", ".join(counts)) if counts else tr("None was left out."))
-        )
+        text += " " + (tr("Left out: {}.").format(", ".join(counts)) if counts else tr("None was left out."))
+        if left.sum() > len(left) / 2:  # Said at once: it may be why the fit is about to be refused.
+            self._call.feedback.pushWarning(text)
+        self._call.note(text)

@@ -65,7 +65,7 @@ class Forest:
 
 def _columns(sites: Sites) -> Array:
     """Return room for four turned coordinates, then the other coordinates and the features."""
-    return np.hstack([np.zeros((len(sites), 4)), sites.coords[:, 2:], sites.x], dtype=np.float32)
+    return np.concatenate([np.zeros((len(sites), 4)), sites.coords[:, 2:], sites.x], axis=1, dtype=np.float32)
 
 
 def _turned(columns: Array, coords: Array, turn: Array) -> Array:

@@ -64,9 +64,10 @@ class Evidence:
 
     @cached_property
     def worst_area(self) -> float:
-        """The lowest coverage among the areas of a 5 × 5 grid with 20 points or more, or else the overall one."""
-        worst = self.on_grid(5)[0].worst(20)
-        return self.scores.coverage if np.isnan(worst) else worst
+        """The lowest coverage among the fuller areas: those with 20 points, or with the median number if that is less."""
+        return min(
+            self.areas.worst(min(20, int(np.median(self.areas.count[self.areas.count > 0])))), self.scores.coverage
+        )
 
     def by(self, values: Array) -> tuple[Array, Groups]:
         """Group the rows by size of ``values``. Return each group's median and its tally."""

@@ -17,12 +17,26 @@ _CLOCK = (
 )
 _YEAR_FIRST = re.compile(rf"(?P<year>\d{{4}})[-/.](?P<a>\d{{1,2}})[-/.](?P<b>\d{{1,2}}){_CLOCK}")
 _YEAR_LAST = re.compile(rf"(?P<a>\d{{1,2}})[-/.](?P<b>\d{{1,2}})[-/.](?P<year>\d{{4}}){_CLOCK}")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(
+    r"(?:(?P<before>\d{1,2})[-. ]+)?(?P<month>[a-z]{3})[a-z]*[-. ]+(?:(?P<after>\d{1,2}),? )?(?P<year>\d{4})"
+)
 _PERIOD = re.compile(r"(?P<year>\d{4})(?:-(?P<month>0[1-9]|1[0-2])|[- ]?q(?P<quarter>[1-4]))")
+
+
+def _tidy(text: str) -> str:
+    """Return tidied text, with an English month's name turned into year-first numbers."""
+    value = tidy(text)
+    named = _NAMED_MONTH.match(value)
+    if named is None or named["month"] not in _MONTHS or bool(named["before"]) == bool(named["after"]):
+        return value
+    month, day = _MONTHS.index(named["month"]) + 1, named["before"] or named["after"]
+    return f"{named['year']}-{month}-{day}{value[named.end() :]}"
 
 
 def looks_like_dates(texts: Iterable[str]) -> bool:
     """Say whether a column is meant as dates: nearly all its distinct values have the form of one."""
-    values = {value for value in map(tidy, set(texts)) if not is_missing(value)}
+    values = {value for value in map(_tidy, set(texts)) if not is_missing(value)}
     forms = (_YEAR_FIRST, _YEAR_LAST, _PERIOD)
     return sum(any(form.fullmatch(value) for form in forms) for value in values) > 0.8 * len(values)
 
@@ -33,7 +47,7 @@ def parse_dates(texts: Iterable[str]) -> dict[str, float]:
     >>> parse_dates(["1970-01-02T12:00:00Z", "13/01/1970", "02/01/1970"])
     {'1970-01-02T12:00:00Z': 1.5, '13/01/1970': 12.0, '02/01/1970': 1.0}
     """
-    tidied = {text: tidy(text) for text in dict.fromkeys(texts)}
+    tidied = {text: _tidy(text) for text in dict.fromkeys(texts)}
     year_last = {text: match for text, value in tidied.items() if (match := _YEAR_LAST.fullmatch(value))}
     day_first = any(int(match["a"]) > 12 for match in year_last.values())
     if not day_first and not any(int(match["b"]) > 12 for match in year_last.values()):

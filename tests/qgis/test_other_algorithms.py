@@ -44,6 +44,7 @@ def test_compare_lists_every_method_and_recommends_by_its_rule(tmp_path):
     result = run(samples(), "compare", REPORT=tmp_path / "r.html")
     assert list(result.table) == ["method", "coverage", "width", "score", "worst_area", "seconds"]
     assert result.table["method"] == ["lscp", "gscp", "slscp", "lcp", "enbpi", "kriging"]
+    assert (result.column("worst_area") < result.column("coverage")).all()
     honest = [binomtest(round(80 * share), 80).proportion_ci().high >= 0.9 for share in result.table["coverage"]]
     assert result["BEST_METHOD"] == result.table["method"][np.where(honest, result.table["score"], np.inf).argmin()]
     assert f"<h1>use {result['BEST_METHOD']} on" in (tmp_path / "r.html").read_text().lower()

@@ -159,3 +159,11 @@ def test_locations_are_read_by_the_observations_conventions():
 def test_a_stray_word_among_dates_is_refused():
     dates = ["unknown", *(f"2020-01-{row % 28 + 1:02}" for row in range(79))]
     refused(samples(when=dates), "'when'", "'unknown' is not a date", FEATURES=["when"])
+
+
+def test_a_category_is_the_same_in_any_case_and_unicode_form():
+    spellings = {"clay": ["argile", "ARGILE "], "sand": ["sabl\u00e9", "sable\u0301"], "peat": ["peat", "\uff50eat"]}
+    same(
+        run(samples(soil=[spellings[s][row % 2] for row, s in enumerate(SOIL)]), FEATURES=["soil"]).bounds,
+        clean("soil"),
+    )
