@@ -64,7 +64,7 @@ class Evidence:
 
     @cached_property
     def worst_area(self) -> float:
-        """The lowest coverage among the fuller areas: those with 20 points, or with the median number if that is less."""
+        """The lowest coverage among the fuller areas: those with 20 points, or the median number if less."""
         return min(
             self.areas.worst(min(20, int(np.median(self.areas.count[self.areas.count > 0])))), self.scores.coverage
         )
