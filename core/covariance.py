@@ -116,7 +116,7 @@ class Design:
 def fit_trend(sample: Sample, covariance: Covariance | None, design: Design | None) -> tuple[Array, float]:
     """Return the slopes and intercept of a linear trend, by generalized least squares if possible."""
     x, y = sample.sites.x, sample.y
-    slopes = np.zeros(x.shape[1])
+    slopes: Array = np.zeros(x.shape[1])
     if x.shape[1] and covariance is not None and design is not None and len(design.index) > 10:
         contrast = design.contrasts(covariance)
         left = np.einsum("nk,nkp->np", contrast, design.x - x.mean(axis=0))

@@ -56,7 +56,7 @@ class Points:
     @property
     def located(self) -> Array:
         """Marks the rows that have a position, and a time if one is needed."""
-        known = np.isfinite(self.coords).all(axis=1)
+        known = np.asarray(np.isfinite(self.coords).all(axis=1))
         return known if self.time is None else known & np.isfinite(self.time)
 
 

@@ -151,7 +151,8 @@ class SpatialConformal:
         return None if threshold is None else self._target.standardize(threshold, self._offset(points))
 
     def _intervals(self, bounds: Bounds, points: Points, encoded: Encoded, threshold: float | None) -> Intervals:
-        exceedance, offset = np.full(len(points), np.nan), self._offset(points)
+        exceedance: Array = np.full(len(points), np.nan)
+        offset = self._offset(points)
         if threshold is not None and bounds.exceedance is not None:
             exceedance = self._target.exceedance(bounds.exceedance, threshold, offset)
         far = bounds.unsupported | (bounds.distance > self._method.reach + 1e-6)

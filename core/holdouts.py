@@ -94,7 +94,7 @@ class Regions:
         turns = [rng.permutation(2**level) % (FOLDS * (1 if level == levels[0] else 3)) for level in levels]
         holdouts = []
         for number in range(FOLDS):
-            block = np.full(len(self._rank), -1)
+            block: Array = np.full(len(self._rank), -1)
             for level, turn in reversed(list(zip(levels, turns))):
                 label = self.blocks(level)
                 block = np.where(turn[label] == number, 2**level + label, block)

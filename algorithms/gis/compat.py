@@ -10,13 +10,11 @@ from qgis.PyQt import QtCore
 _TYPE_NAMES = {float: ("Double", "Double"), int: ("Int", "Int"), str: ("String", "QString")}
 
 
-def new_field(name: str, kind: type, alias: str = "") -> QgsField:
+def new_field(name: str, kind: type) -> QgsField:
     """Return a field for Python floats, ints or strings."""
     old, new = _TYPE_NAMES[kind]
     types = getattr(QtCore.QMetaType.Type, new) if Qgis.versionInt() >= 33800 else getattr(QtCore.QVariant, old)
-    field = QgsField(name, types)
-    field.setAlias(alias)
-    return field
+    return QgsField(name, types)
 
 
 def is_nested(field: QgsField) -> bool:

@@ -29,4 +29,4 @@ def checked(problem: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
     if failures:
-        raise InputError(f"{problem} ({failures[0].strip()}).")
+        raise InputError(f"{problem} ({' '.join(failures[0].split())}).")

@@ -56,7 +56,7 @@ class Mask:
             raise InputError(self._problem + tr(": it does not fit the observations' CRS, so check its own.")) from None
         x = np.array([vertex.x() for vertex in geometry.vertices()]) if len(self._turns) > 1 else np.zeros(2)
         if np.abs(np.diff(x)).max() > 180:  # It crosses the antimeridian: put it back in one piece.
-            for index in np.flatnonzero(x < 0).tolist():
+            for index in map(int, np.flatnonzero(x < 0)):
                 geometry.moveVertex(x[index] + 360, geometry.vertexAt(index).y(), index)
         return geometry
 

@@ -64,5 +64,7 @@ class RasterWriter:
 
     def close(self) -> None:
         """Finish the file."""
+        dataset, self._dataset = self._dataset, None
         with checked(self._problem):
-            self._dataset = None
+            getattr(dataset, "Close", dataset.FlushCache)()  # Before GDAL 3.8, only letting go of it closes it.
+            del dataset

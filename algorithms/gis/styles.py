@@ -73,12 +73,12 @@ def ramp(limits: tuple[float, float], colours: Sequence[str]) -> Callable[[Any],
     """Return a style that shades a raster between two limits."""
 
     def style(layer: Any) -> None:
-        shares = np.linspace(0, 1, len(colours)).tolist()
+        shares = map(float, np.linspace(0, 1, len(colours)))
         stops = [QgsGradientStop(share, QColor(colour)) for share, colour in zip(shares, colours)]
         function = QgsColorRampShader(
             *limits, QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
         )
-        values = np.linspace(*limits, len(colours)).tolist()
+        values = map(float, np.linspace(*limits, len(colours)))
         function.setColorRampItemList(
             [QgsColorRampShader.ColorRampItem(value, stop.color, amount(value)) for value, stop in zip(values, stops)]
         )
@@ -102,10 +102,15 @@ def flags(layer: Any) -> None:
     layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
 
 
-def _graduate(layer: Any, field: str, classes: list[tuple[float, float, Any, str]], aliases: dict[str, str]) -> None:
-    layer.setRenderer(QgsGraduatedSymbolRenderer(field, [QgsRendererRange(*entry) for entry in classes]))
+def alias_fields(layer: Any, aliases: dict[str, str]) -> None:
+    """Show fields under readable names."""
     for name, alias in aliases.items():
         layer.setFieldAlias(layer.fields().lookupField(name), alias)
+
+
+def _graduate(layer: Any, field: str, classes: list[tuple[float, float, Any, str]], aliases: dict[str, str]) -> None:
+    layer.setRenderer(QgsGraduatedSymbolRenderer(field, [QgsRendererRange(*entry) for entry in classes]))
+    alias_fields(layer, aliases)
 
 
 def points(field: str, widths: Array, aliases: dict[str, str]) -> Callable[[Any], None]:

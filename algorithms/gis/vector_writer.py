@@ -95,6 +95,10 @@ class VectorOutput:
         if self._suffix in (".geojson", ".json") and crs.isValid() and not crs.authid().startswith(("EPSG:", "OGC:")):
             raise InputError(tr("GeoJSON cannot store this layer's custom CRS: write OUTPUT as a GeoPackage."))
 
+    def aliases(self, columns: Sequence[NewField]) -> dict[str, str]:
+        """Return the alias of each field as it was written. Few formats can store one, so styles apply them."""
+        return {self.names[name]: alias for name, _, alias, _ in columns}
+
     @property
     def _suffix(self) -> str:
         return self._staged.suffix.lower() if self._staged else ""
@@ -108,7 +112,7 @@ class VectorOutput:
         sizes = [np.nanmax(np.abs(values), initial=0) for _, kind, _, values in columns if kind is float]
         if self._suffix == ".shp" and any(0 < size < 1e-11 for size in sizes):
             self._call.warn(tr("A shapefile keeps only 15 decimals, too few for results this small: use a GeoPackage."))
-        fields = [*carried.fields, *(new_field(self.names[name], kind, alias) for name, kind, alias, _ in columns)]
+        fields = [*carried.fields, *(new_field(self.names[name], kind) for name, kind, *_ in columns)]
 
         def features() -> Iterator[QgsFeature]:
             source, written = layer.features(progress.part(0.1, 1)), 0
@@ -138,7 +142,7 @@ class VectorOutput:
                 yield feature
 
         if self.wanted:
-            self._write([new_field(*column[:3]) for column in columns], kind, crs, features())
+            self._write([new_field(*column[:2]) for column in columns], kind, crs, features())
 
     def _write(self, fields: list[QgsField], kind: Any, crs: Any, features: Iterator[QgsFeature]) -> None:
         self.check_crs(crs)

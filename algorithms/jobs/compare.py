@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -70,7 +71,8 @@ def run(call: Call) -> dict[str, Any]:
             )  # fmt: skip
         results = staging.commit()
 
-    styles.on_load(call, results.get("OUTPUT"), tr("{}: Comparison of methods").format(data.target))
+    style = partial(styles.alias_fields, aliases=output.aliases(columns))
+    styles.on_load(call, results.get("OUTPUT"), tr("{}: Comparison of methods").format(data.target), style)
     line = tr("{}: coverage {}, mean width {}, interval score {}.")
     lines = [
         line.format(e.name, percent(e.scores.coverage), amount(e.scores.width), amount(e.scores.score))

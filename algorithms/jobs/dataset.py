@@ -112,7 +112,9 @@ class Dataset:
     def categorical(self) -> list[int]:
         """The positions of the features that are classes."""
         bands = [raster.source in self._class_rasters for raster in self.rasters for _ in raster.bands]
-        return np.flatnonzero([*(kind == "category" for kind in self.fields.values()), *bands]).tolist()
+        return [
+            j for j, classes in enumerate([*(kind == "category" for kind in self.fields.values()), *bands]) if classes
+        ]
 
     def read(self, progress: Progress) -> Rows:
         """Read the observations."""
@@ -230,7 +232,7 @@ class Dataset:
     def at_cells(self, xy: Array) -> Points:
         """Return cell centres with their rasters' values. A cell where any is nodata gets no position."""
         bands = Columns(band for raster in self.rasters for band in raster.sample(xy))
-        coords = np.where(np.isnan(bands).any(axis=0)[:, None], np.nan, xy) if bands else xy
+        coords = np.where(np.isnan(np.sum(bands, axis=0))[:, None], np.nan, xy) if bands else xy
         return Points(coords, bands, None if self._time_field is None else np.full(len(xy), self.moment))
 
     def account_for(self, rows: Rows) -> None:

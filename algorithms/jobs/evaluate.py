@@ -50,7 +50,7 @@ def run(call: Call) -> dict[str, Any]:
         results = staging.commit()
 
     if output.wanted:
-        style = styles.areas(output.names["cov_high"], 1 - alpha, {output.names[c[0]]: c[2] for c in columns})
+        style = styles.areas(output.names["cov_high"], 1 - alpha, output.aliases(columns))
         styles.on_load(call, results["OUTPUT"], tr("{}: Coverage by area").format(target), style)
     width = tr("They are {} wide on average.").format(amount(evidence.scores.width))
     common.finish_log(call, evidence.summary(tr("measured values")), width, evidence.verdict()[1])

@@ -85,7 +85,7 @@ def run(call: Call) -> dict[str, Any]:
 
     maps.style(alpha)
     if output.wanted:
-        aliases = {output.names[field]: alias for field, _, alias, _ in columns}
+        aliases = output.aliases(columns)
         label = tr("{}: Intervals ({})").format(data.target, level(alpha))
         styles.on_load(call, results["OUTPUT"], label, styles.points(output.names["pi_width"], found.width, aliases))
     common.finish_log(call, *_conclusion(data, evidence, elsewhere))

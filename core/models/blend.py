@@ -32,13 +32,13 @@ class Blend:
         self._out_of_bag = np.concatenate(out_of_bag)
         self._forest_residual = sample.by_place(sample.y - self._out_of_bag)
 
-        rows = some(rows, _WEIGHT_ROWS, np.random.default_rng(seed))
+        judged = some(rows, _WEIGHT_ROWS, np.random.default_rng(seed))
         self._weights = np.full(3, 1 / 3)
-        errors = np.column_stack(self.predict(sample.query_own(rows)).rivals[:3]) - sample.y[rows, None]
+        errors = np.column_stack(self.predict(sample.query_own(judged)).rivals[:3]) - sample.y[judged, None]
         errors /= max(float(np.sqrt(np.mean(errors**2, axis=0).min())), TINY)
         # With the weights held to a sum of one by the last row, the blend's error is errors @ weights.
         system = np.vstack([errors, np.sqrt(_PULL) * np.eye(3), np.full((1, 3), 1e3)])
-        weights = nnls(system, np.r_[np.zeros(len(rows) + 3), 1e3])[0]
+        weights = nnls(system, np.r_[np.zeros(len(judged) + 3), 1e3])[0]
         self._weights = weights / weights.sum()
 
     def predict(self, query: Query) -> Forecast:

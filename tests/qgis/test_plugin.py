@@ -49,9 +49,12 @@ def test_loading_imports_no_large_package():
 
 
 @pytest.fixture
-def load():
+def load(monkeypatch):
     """Run an algorithm as its dialog does, and return the loaded layers by name."""
     import processing
+
+    # QGIS can load results without a desktop, but not with the incomplete one of pytest-qgis.
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
 
     def run(algorithm, **parameters):
         processing.runAndLoadResults(f"spatialconformal:{algorithm}", parameters)
