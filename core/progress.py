@@ -75,7 +75,7 @@ class Progress:
         try:
             for item in items:
                 pending.append(pool.submit(work, item))
-                if len(pending) > 2 * threads:
+                if len(pending) > 8 * threads:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

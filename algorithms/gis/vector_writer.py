@@ -39,6 +39,8 @@ from .layers import Layer
 from .staging import Staging
 
 _PROVIDER_PREFIX = re.compile(r"[A-Za-z]{2,}:")
+#: GDAL builds a GeoPackage's index when it closes the file, and that cannot be cancelled.
+_MOST_INDEXED = 50_000
 
 #: A new field: its name, its type, its alias and its values, with NaN for NULL.
 NewField = tuple[str, type, str, Array]
@@ -123,7 +125,7 @@ class VectorOutput:
             if written != len(columns[0][3]) or next(source, None) is not None:
                 raise InputError(tr("Layer '{}' changed during the run: run it again.").format(layer.name))
 
-        self._write(fields, layer.source.wkbType(), layer.crs, features())
+        self._write(fields, layer.source.wkbType(), layer.crs, features(), len(columns[0][3]))
 
     def create(
         self, columns: Sequence[NewField], geometries: Iterable[Any], kind: Any, crs: Any, progress: Progress
@@ -142,9 +144,9 @@ class VectorOutput:
                 yield feature
 
         if self.wanted:
-            self._write([new_field(*column[:2]) for column in columns], kind, crs, features())
+            self._write([new_field(*column[:2]) for column in columns], kind, crs, features(), len(columns[0][3]))
 
-    def _write(self, fields: list[QgsField], kind: Any, crs: Any, features: Iterator[QgsFeature]) -> None:
+    def _write(self, fields: list[QgsField], kind: Any, crs: Any, features: Iterator[QgsFeature], rows: int) -> None:
         self.check_crs(crs)
         table = QgsFields()
         for field in fields:
@@ -153,7 +155,7 @@ class VectorOutput:
             ready = list(features)
             self._staging.at_commit(lambda: self._to_sink(table, kind, crs, ready))
             return
-        self._to_file(table, kind, crs, features)
+        self._to_file(table, kind, crs, features, rows)
         result = f"{self._path}|layername={self._table}" if self._table else self._path
         if self._table:
             self._staging.at_commit(self._move_table)
@@ -187,7 +189,7 @@ class VectorOutput:
         self._fill(sink, iter(features))
         self._staging.results["OUTPUT"] = result
 
-    def _to_file(self, fields: QgsFields, kind: Any, crs: Any, features: Iterator[QgsFeature]) -> None:
+    def _to_file(self, fields: QgsFields, kind: Any, crs: Any, features: Iterator[QgsFeature], rows: int) -> None:
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName = QgsVectorFileWriter.driverForExtension(self._suffix)
         options.fileEncoding, options.layerName = "UTF-8", self._table or Path(self._path).stem
@@ -195,6 +197,9 @@ class VectorOutput:
         options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
         if options.driverName == "FlatGeobuf":
             options.layerOptions = ["SPATIAL_INDEX=NO"]  # Its index reorders the rows and drops empty ones.
+        elif options.driverName == "GPKG" and rows > _MOST_INDEXED:
+            options.layerOptions = ["SPATIAL_INDEX=NO"]
+            self._call.note(tr("The points have no spatial index. For quicker drawing, run 'Create spatial index'."))
         writer = QgsVectorFileWriter.create(
             str(self._staged), fields, kind, crs, self._call.context.transformContext(), options
         )
