@@ -66,5 +66,11 @@ class RasterWriter:
         """Finish the file."""
         dataset, self._dataset = self._dataset, None
         with checked(self._problem):
-            getattr(dataset, "Close", dataset.FlushCache)()  # Before GDAL 3.8, only letting go of it closes it.
-            del dataset
+            if not hasattr(dataset, "Close"):  # Before GDAL 3.8, letting go of it closes it.
+                del dataset
+                return
+            try:
+                dataset.Close()
+            except RuntimeError:
+                dataset.thisown = False  # It was freed all the same, and a second free would crash QGIS.
+                raise

@@ -1,5 +1,6 @@
 """Every format gets every row, and nothing that existed is harmed."""
 
+import gc
 import json
 import os
 import resource
@@ -144,6 +145,7 @@ def test_a_write_that_runs_out_of_room_changes_nothing(name, tmp_path):
         refused(source, "could not be", CELL_SIZE=10, **output)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    gc.collect()  # Freeing what the failed write left behind must not crash.
     assert snapshot(tmp_path) == before
 
 
