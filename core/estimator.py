@@ -85,17 +85,16 @@ class SpatialConformal:
             raise InputError(f"y must have one value for each of the {len(points):,} points, not the shape {y.shape}.")
         self._points, self._y = points, y
         #: Marks the rows that were fitted.
-        self.used_ = np.isfinite(y + self._offset(points)) & points.located
+        self.used_ = np.isfinite(y) & self._predictable(points)
         points, y = points[self.used_], y[self.used_]
         _check_size(points, self.settings)
         names = self.feature_names or [str(j) for j in range(len(points.features))]
         self._encoder = FeatureEncoder(points.features, self.categorical, [f"'{name}'" for name in names])
-        self._target, self._space = (
-            Target(y, self._offset(points), self.settings),
-            Space(points.coords, points.time, self.geographic),
-        )
+        offset = self._offset(points)
+        self._target = Target(y, offset, self.settings)
+        self._space = Space(points.coords, points.time, self.geographic)
         progress.advance(0.01)
-        sites, values = self._sites(points)[0], snap(self._target.standardize(y, self._offset(points)))
+        sites, values = self._sites(points)[0], snap(self._target.standardize(y, offset))
         if sites.timed:
             self._space.time_rate = choose_time_rate(sites, values, self.settings.seed, progress.check)
             sites = self._sites(points)[0]
@@ -144,6 +143,10 @@ class SpatialConformal:
             raise InputError(f"prediction_column is {self.prediction_column}, but there is no such feature.")
         return floats(points.features[self.prediction_column], "The prediction column")
 
+    def _predictable(self, points: Points) -> Array:
+        """Mark the rows that have a position, and the given prediction if the model is built around one."""
+        return points.located & np.isfinite(self._offset(points))
+
     def _level(self, threshold: float | None, points: Points) -> Array | None:
         """Return the threshold in standardized units, for each point."""
         if threshold is not None and (self.settings.method != "lscp" or not np.isfinite(threshold)):
@@ -181,10 +184,7 @@ class SpatialConformal:
                 self._method.predict(sites, self._level(threshold, batch)), batch, encoded, threshold
             )
 
-        result, located = (
-            Intervals.blank(len(points)),
-            np.flatnonzero(points.located & np.isfinite(self._offset(points))),
-        )
+        result, located = Intervals.blank(len(points)), np.flatnonzero(self._predictable(points))
         batches = [located[part] for part in chunks(len(located), CHUNK)] if len(located) else []
         for number, intervals in enumerate((progress or Progress()).map(work, batches)):
             result[batches[number]] = intervals

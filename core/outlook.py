@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import TINY, Array
-from .quantiles import Distribution
+from .quantiles import Distribution, tail_levels
 
 _DIRECT_WEIGHT = 0.6
-_GRID = (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
+_GRID = tail_levels(41)
 
 
 def _levels(alpha: float, shortest: bool) -> Array:

@@ -16,10 +16,14 @@ _BINS = 63
 _ONE = 1024
 
 
+def tail_levels(count: int) -> Array:
+    """Return probabilities from 0 to 1, closer together in the tails, where bounds lie."""
+    return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+
+
 def bin_edges(values: Array) -> Array:
-    """Return edges at quantiles of ``values``, closer together in the tails, where bounds lie."""
-    levels = (1 - np.cos(np.linspace(0, np.pi, _BINS + 1))) / 2
-    return np.quantile(values, levels) + TINY * np.linspace(-1, 1, _BINS + 1)
+    """Return edges at quantiles of ``values``."""
+    return np.quantile(values, tail_levels(_BINS + 1)) + TINY * np.linspace(-1, 1, _BINS + 1)
 
 
 @dataclass(frozen=True)

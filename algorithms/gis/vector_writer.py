@@ -111,7 +111,7 @@ class VectorOutput:
             return
         carried = CarriedFields(self._call, layer, self._suffix, progress.part(0, 0.1))
         self.names = carried.name_new([column[0] for column in columns])
-        sizes = [np.nanmax(np.abs(values), initial=0) for _, kind, _, values in columns if kind is float]
+        sizes = (np.nanmax(np.abs(values), initial=0) for _, kind, _, values in columns if kind is float)
         if self._suffix == ".shp" and any(0 < size < 1e-11 for size in sizes):
             self._call.warn(tr("A shapefile keeps only 15 decimals, too few for results this small: use a GeoPackage."))
         fields = [*carried.fields, *(new_field(self.names[name], kind) for name, kind, *_ in columns)]
