@@ -78,10 +78,10 @@ def regions(sample: Sample, group: Array, rng: np.random.Generator) -> Array:
     return fold[unit]
 
 
-def gaps(sample: Sample, group: Array, rng: np.random.Generator) -> list[Holdout]:
+def gaps(sample: Sample, rng: np.random.Generator) -> list[Holdout]:
     """Hide round areas, from a few points across to a quarter of the map. A group is hidden whole or not at all."""
-    tree, station_group = sample.station_tree, np.empty(sample.station_tree.n, int)
-    station_group[sample.station] = group
+    tree, station_group = sample.station_tree, sample.station_group
+    group = station_group[sample.station]
     sizes, count = np.bincount(station_group), int(np.interp(len(sample), [500, 3000], _GAPS) + 0.5)
     if len(sizes) < 3:
         return []

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Callable
+
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, chunks
-from .sample import CHUNK, Sample
+from ..arrays import Array, chunks, smoothstep
 from .search import group_means, label_rows, nearest, spacing
 
 #: Stations within this many times the usual spacing of each other are in one group.
@@ -18,39 +21,65 @@ _LINKS = 8
 _LARGEST_GROUP = 0.4
 #: A pass has at least this many stations, and passes hold at least this share of all.
 _SHORTEST_PASS, _IN_PASSES = 8, 0.4
+#: A location leaves a pass between these distances from its line, in steps along it.
+_OFF_PASS = (0.2, 1.2)
+_BATCH = 2**15
 
 
-def find_groups(sample: Sample) -> Array:
-    """Label the rows by cluster, pass or station, even if its position wanders. Any other station is alone."""
-    tree = sample.station_tree
+def find_groups(tree: cKDTree, check: Callable[[], None]) -> Array:
+    """Label stations by cluster or pass, or as one station whose position wanders. Any other station is alone."""
     own = np.arange(tree.n)
     reach, linked = _LINK * spacing(tree), np.repeat(own[:, None], _LINKS, axis=1).astype(np.int32)
-    for part in chunks(tree.n, 8 * CHUNK):
-        sample.check()
+    for part in chunks(tree.n, _BATCH):
+        check()
         rows = tree.indices[part]  # In the tree's own order, the search is several times quicker.
         index, distance = nearest(tree, tree.data[rows], _LINKS, rows)
         linked[rows, : index.shape[1]] = np.where(distance <= reach, index, rows[:, None])
     links = csr_matrix((np.ones(linked.size), linked.ravel(), _LINKS * np.arange(tree.n + 1)), (tree.n, tree.n))
     label = connected_components(links, directed=False)[1]
-    sample.check()
+    check()
     body = np.bincount(label)[label] > _LARGEST_GROUP * tree.n
-    return np.unique(np.where(body, tree.n + own, label), return_inverse=True)[1][sample.station]
+    return np.unique(np.where(body, tree.n + own, label), return_inverse=True)[1]
 
 
-def find_passes(sample: Sample) -> tuple[Array, int]:
-    """Return the direction and the number of passes, if the sample lies on several thin, parallel lines, or else 0."""
-    group = np.empty(sample.station_tree.n, int)
-    group[sample.station] = find_groups(sample)
-    counts, coords = np.bincount(group), sample.station_tree.data
+@dataclass(frozen=True)
+class Passes:
+    """Thin, parallel lines of stations. ``step`` is the spacing along them, and ``apart`` that between them."""
+
+    direction: Array
+    count: int
+    step: float
+    apart: float
+
+    def gap(self, distance: Array, offsets: Array) -> Array:
+        """Return the gap of locations at a ``distance`` from the data, given the ``offsets`` of their nearest stations.
+
+        A location off the passes shares no pass's error, so however close it lies, it is as hard as a hidden pass.
+        """
+        across = np.sqrt(np.abs(np.sum(offsets**2, axis=2) - (offsets @ self.direction) ** 2).min(axis=1))
+        return distance + smoothstep(across / self.step, *_OFF_PASS) * np.maximum(self.apart - distance, 0)
+
+
+def find_passes(tree: cKDTree, group: Array) -> Passes | None:
+    """Return the passes, if the stations lie on several."""
+    counts, step = np.bincount(group), spacing(tree)
     long = counts >= _SHORTEST_PASS
-    offsets = coords - group_means(group, counts, coords)[group]
     if long.sum() < 3:
-        return np.empty(0), 0
-    direction = np.linalg.eigh(offsets[long[group]].T @ offsets[long[group]])[1][:, -1].round(5)
+        return None
+    centres = group_means(group, counts, tree.data)
+    offsets = tree.data - centres[group]
+    axes = np.linalg.eigh(offsets[long[group]].T @ offsets[long[group]])[1]
+    direction = axes[:, -1].round(5)
     along = group_means(group, counts, (offsets @ direction) ** 2)
     across = group_means(group, counts, np.sum(offsets**2, axis=1)) - along
-    thin = long & (across < np.minimum(spacing(sample.station_tree) ** 2, along / 25))
-    return direction, int(thin.sum()) if thin.sum() >= 3 and counts[thin].sum() >= _IN_PASSES * len(group) else 0
+    thin = long & (across < np.minimum(step**2, along / 25))
+    if thin.sum() < 3 or counts[thin].sum() < _IN_PASSES * len(group):
+        return None
+    lines = centres[thin] @ axes[:, :-1]
+    others = nearest(cKDTree(lines), lines, 4 * _LINKS)[1]
+    others = np.where(others > _LINK * step / 2, others, np.inf).min(axis=1)  # Pieces of one pass lie on one line.
+    apart = float(np.median(others[np.isfinite(others)])) if np.isfinite(others).any() else 0.0
+    return Passes(direction / np.linalg.norm(direction), int(thin.sum()), step, round(apart, 6))
 
 
 def count_apart(coords: Array, distance: float) -> int:

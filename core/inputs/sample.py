@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, lazy
+from .groups import Passes, find_groups, find_passes
 from .pyramid import Layer, Level, build_levels, find_layers
 from .search import build_tree, group_means, label_rows, nearest
 
@@ -145,6 +146,14 @@ class Sample:
         if not self.locations.timed:
             return self.tree
         return build_tree(self.locations.ground[np.unique(self.station, return_index=True)[1]])
+
+    @lazy
+    def station_group(self) -> Array:
+        return find_groups(self.station_tree, self.check)
+
+    @lazy
+    def passes(self) -> Passes | None:
+        return find_passes(self.station_tree, self.station_group)
 
     def neighbors(self, locations: Locations, k: int = NEIGHBORS) -> Neighbors:
         """Find the neighbours of new locations."""

@@ -154,8 +154,8 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False) -> tuple[C
         transform, spread = loss.family.member(values["transform"], sample.y)
     variance = float(f"{loss.variance / spread**2:.4g}") if len(sample.counts) > 1 else 1 / c.sills.sum()
     variance = max(variance, TINY**2)
-    if passes := loss.parameters.passes:  # Their variance is known from only so many, and may well be larger.
-        c.sills[-1] *= 1 + _FEW_PASSES / (passes - 1)
+    if sample.passes:  # Their variance is known from only so many, and may well be larger.
+        c.sills[-1] *= 1 + _FEW_PASSES / (sample.passes.count - 1)
     c = replace(c, sills=c.sills * variance, nugget=c.nugget * variance)
     return _with_replicates(c, sample.with_target(transform(sample.y))), transform
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..inputs.groups import find_passes
 from ..inputs.sample import Sample
 from ..inputs.search import spacing
 from .covariance import Covariance
@@ -36,9 +35,8 @@ class Parameters:
         short = 0.5 * np.log(step) - 0.15  # Midway between the points' spacing and their spread.
         self._shears = _shears(ground, self._dims)
         self._along, self._across = np.zeros((2, 0, self._dims, self._dims))
-        direction, self.passes = find_passes(sample)
-        if self.passes:
-            direction = np.r_[direction, np.zeros(self._dims - ground)]
+        if sample.passes:
+            direction = np.r_[sample.passes.direction, np.zeros(self._dims - ground)]
             self._along = np.outer(direction, direction)[None]
             self._across = (np.diag(np.arange(self._dims) < ground) - self._along) / step
         priors: dict[

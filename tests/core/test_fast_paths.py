@@ -40,7 +40,7 @@ def test_the_likelihoods_gradient_matches_finite_differences(count):
     where = Locations(np.column_stack([coords, feature**2 / 5]), np.column_stack([feature, coords[:, 0]]), timed=True)
     sample = Sample(where, y, lambda: None)
     loss = Likelihood(sample, choose_patches(sample, 0), transformed=True)
-    assert loss.parameters.passes == 5
+    assert sample.passes.count == 5
     theta = np.random.default_rng(0).normal(0, 0.5, len(loss.parameters.sd))
     differences = [(loss(theta + step)[0] - loss(theta - step)[0]) / 2e-3 for step in 1e-3 * np.eye(len(theta))]
     np.testing.assert_allclose(loss(theta)[1], differences, atol=5e-3, rtol=1e-3)

@@ -46,6 +46,7 @@ class CrossLscp:
 
     def __init__(self, inputs: FitInputs, progress: Progress) -> None:
         self._settings = settings = inputs.settings
+        passes = inputs.sample.passes
         self.covariance, self.transform = fit_process(inputs.sample, settings.seed, transformed=True)
         self.sample = sample = inputs.sample.with_target(
             *(snap(self.transform(y)) for y in (inputs.sample.y, inputs.sample.drawn))
@@ -57,7 +58,7 @@ class CrossLscp:
         self.chosen: dict[str, float] = {"neighbors": neighbors}
         self.learner = learner = kriged_learner(settings.model, sample, settings.seed, self.covariance)
         summarizer = partial(
-            NeighborhoodSummarizer, learner=learner, nugget=self.covariance.nugget, neighbors=neighbors
+            NeighborhoodSummarizer, learner=learner, nugget=self.covariance.nugget, neighbors=neighbors, passes=passes
         )
         progress.advance(0.08)
         self._summarize = summarizer(sample)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ...arrays import TINY, Array, smoothstep
+from ...inputs.groups import Passes
 from ...inputs.pyramid import Layer
 from ...inputs.sample import Locations, Neighbors, Sample
 from ...inputs.search import nearest, soft_nearest
@@ -68,8 +69,8 @@ class NeighborhoodSummarizer:
     give that row's own residual away, and the intervals would be too narrow at new places.
     """
 
-    def __init__(self, sample: Sample, learner: Learner, nugget: float, neighbors: int) -> None:
-        self._sample, self._predictor, self._neighbors = sample, learner(sample), neighbors
+    def __init__(self, sample: Sample, learner: Learner, nugget: float, neighbors: int, passes: Passes | None) -> None:
+        self._sample, self._predictor, self._neighbors, self._passes = sample, learner(sample), neighbors, passes
         self._residuals = Residuals(sample, self._predictor, nugget)
         time = sample.locations.coords[:, -1]
         self._period = (time.min(), time.max()) if sample.locations.timed else (-np.inf, np.inf)
@@ -125,9 +126,12 @@ class NeighborhoodSummarizer:
         lift = smoothed * np.maximum(1 - 1 / roughness, 0)
         sd = found.spreads[0] * np.sqrt(roughness / np.maximum(roughness, 1) ** borne_out)
         gap, ground, time = distances[:, 0], neighbors.distance[:, 0], locations.coords[:, -1]
+        stations, tree = neighbors.index[:, :_CLOSEST], self._sample.station_tree
         if locations.timed:
-            stations = nearest(self._sample.station_tree, locations.ground, 8)[1]
-            gap, ground = soft_nearest(stations), stations[:, 0]
+            stations, apart = nearest(tree, locations.ground, _CLOSEST)
+            gap, ground = soft_nearest(apart), apart[:, 0]
+        if self._passes:
+            gap = self._passes.gap(gap, tree.data[stations] - locations.ground[:, None])
         return Neighborhood(
             mean + lift * (found.fallback is None),
             lift + (mean if found.fallback is None else found.fallback),

@@ -10,7 +10,6 @@ import numpy as np
 from ...arrays import Array, chunks, some
 from ...calibration import holdouts
 from ...calibration.holdouts import Holdout, Pattern
-from ...inputs.groups import find_groups
 from ...inputs.sample import CHUNK, Sample
 from ...progress import Progress
 from .neighborhood import Neighborhood, NeighborhoodSummarizer
@@ -57,9 +56,9 @@ def collect_pairs(
     sample: Sample, summarizer: Callable[[Sample], NeighborhoodSummarizer], seed: int, progress: Progress
 ) -> tuple[Pairs, list[Holdout]]:
     """Refit the predictor without each hold-out. Every row is in exactly one pair of the random pattern."""
-    rng, group = np.random.default_rng(seed), find_groups(sample)
+    rng = np.random.default_rng(seed)
     plan = holdouts.random_folds(sample, int(np.interp(len(sample), [1000, 6000], [10, 5]) + 0.5), rng)
-    plan += [*holdouts.gaps(sample, group, rng), *holdouts.repeats(sample, rng), *holdouts.futures(sample)]
+    plan += [*holdouts.gaps(sample, rng), *holdouts.repeats(sample, rng), *holdouts.futures(sample)]
 
     def summarize(number: int) -> tuple[Array, Neighborhood]:
         holdout = plan[number]
@@ -69,6 +68,6 @@ def collect_pairs(
 
     rows, neighborhoods = zip(*progress.map(summarize, range(len(plan))))
     row, pattern = np.concatenate(rows), np.repeat([holdout.pattern for holdout in plan], [len(part) for part in rows])
-    region = holdouts.regions(sample, group, rng)[row]
+    region = holdouts.regions(sample, sample.station_group[sample.station], rng)[row]
     number, where = np.repeat(np.arange(len(plan)), [len(part) for part in rows]), sample.locations.ground[row]
     return Pairs(Neighborhood.join(neighborhoods), sample.drawn[row], row, where, pattern, region, number), plan
