@@ -67,7 +67,7 @@ class CrossLscp:
 
     def _calibrate(self, progress: Progress) -> None:
         pairs, settings = self.pairs, self._settings
-        self.support = Support(self.sample, pairs)
+        self.support = Support(self.sample, pairs, self.covariance)
         self.reach, self._lead = self.support.reach, float(pairs.neighborhood.lead.max())
         rng = np.random.default_rng(settings.seed)
         used = pairs[np.concatenate([some(np.flatnonzero(pairs.pattern == p), most, rng) for p, most in MOST.items()])]

@@ -8,6 +8,7 @@ from ...arrays import TINY, Array, some
 from ...inputs.groups import count_apart
 from ...inputs.sample import Sample
 from ...inputs.search import spacing
+from ...models.covariance import Covariance
 from .pairs import Pairs
 
 #: With this many independent pairs, what was learned from them counts as much as the Gaussian process.
@@ -19,6 +20,9 @@ _KNOTS = 24
 _PRIOR_PLACES = 8.0
 #: But it cannot make up for having seen only a few areas, of this radius in units of the sample's spread.
 _AREA = 0.1
+#: Nor are places apart before this share of the variance at the distance has arisen between them. In a smooth field,
+#: a whole cluster is then one area.
+_ALIKE = 0.5
 _LEAST_FREEDOM = 3.0
 
 
@@ -29,7 +33,7 @@ class Support:
         reach: The greatest distance at which enough independent rows were hidden.
     """
 
-    def __init__(self, sample: Sample, pairs: Pairs) -> None:
+    def __init__(self, sample: Sample, pairs: Pairs, covariance: Covariance) -> None:
         self._step = spacing(sample.station_tree)
         knots = np.geomspace(min(self._step / 8, 0.01), 4, _KNOTS)
         stations, depth = some(sample.station_tree.data, 20_000, np.random.default_rng(0)), np.zeros(len(sample))
@@ -43,6 +47,9 @@ class Support:
             hidden.append(count_apart(ground[deepest >= distance], distance))
         self._knots, self._rows = np.log(knots), len(sample)
         self._places, self._hidden = (_falling(counts) for counts in (places, hidden))
+        variance = covariance.semivariance(knots) + covariance.nugget + covariance.replicate + TINY * knots
+        alike = np.interp(_ALIKE * variance, variance, self._knots)
+        self._areas = np.interp(np.maximum(alike, np.minimum(self._knots, np.log(_AREA))), self._knots, self._places)
         self._repeats = len(np.unique(pairs.row[pairs.neighborhood.ground == 0]))
         enough = self._hidden[0] >= _FEWEST_PAIRS
         self.reach = float(np.exp(np.interp(-_FEWEST_PAIRS, -self._hidden, self._knots))) if enough else 0.0
@@ -50,7 +57,7 @@ class Support:
     def freedom(self, gap: Array) -> Array:
         """Return the degrees of freedom with which the process's variance is known at each distance."""
         log = np.log(gap + TINY**2)
-        places, areas = (np.interp(at, self._knots, self._places) for at in (log, np.minimum(log, np.log(_AREA))))
+        places, areas = (np.interp(log, self._knots, counts) for counts in (self._places, self._areas))
         return np.where(gap == 0, self._rows, np.minimum(places + _PRIOR_PLACES, np.maximum(areas - 1, _LEAST_FREEDOM)))
 
     def pairs(self, gap: Array) -> Array:
