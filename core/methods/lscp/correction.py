@@ -14,6 +14,8 @@ from ...inputs.search import label_rows
 
 #: The uncorrected interval counts as so many independent scores: against widening, and against narrowing.
 _PRIOR_AMONG, _PRIOR_IN_GAPS = (30.0, 80.0), (45.0, 60.0)
+#: Gaps have their margin besides, so beyond this many hidden areas the hold against narrowing gives way.
+_MANY_AREAS = 15.0
 #: Cross-fitted scores are only nearly exchangeable, and the interval score is flat near its optimum.
 _SMALLEST_MARGIN = 0.002
 #: Real gaps are seldom as random as hidden ones, so in gaps the correction always aims this much above 1 - α.
@@ -69,6 +71,8 @@ class Correction:
         mass = np.cumsum(np.ones(len(order)) if weights is None else weights[order])
         found = max(float(stretch[order[np.searchsorted(mass, (1 - alpha + margin) * mass[-1] - 1e-9)]]), 0.01)
         against = (_PRIOR_AMONG if weights is None else _PRIOR_IN_GAPS)[int(found < prior)]
+        if weights is not None and found < prior:
+            against *= min(_MANY_AREAS / count, 1)
         return float(prior + count / (count + against) * (found - prior))
 
     def _among(self, random: ConformityScores) -> Curve:
