@@ -16,7 +16,7 @@ from .inputs.sample import CHUNK, Sample
 from .inputs.standardizer import Roles, Standardizer
 from .inputs.table import PointTable
 from .intervals import Intervals
-from .lattice import on_lattice
+from .lattice.cells import Lattice
 from .methods import check_size, method_class, points_needed
 from .methods.base import NO_LEVELS, FitInputs
 from .methods.lscp.cross import CrossLscp
@@ -78,6 +78,7 @@ class Fit:
         )
         self.last_held_out: Intervals | None = None
         self.method = method_class(settings)(inputs, progress)
+        self._lattice = Lattice(self.method, self.scales, self.points.coords, settings.alpha)
 
     def refit(self, settings: Settings, progress: Progress) -> Fit:
         """Return another method fitted to the same standardized sample."""
@@ -112,28 +113,19 @@ class Fit:
         """Return intervals, with quantiles at ``levels``. Cells of a map may come from a coarser lattice."""
         self.check_threshold(threshold, levels)
         ask = partial(self.method.predict, levels=levels)
-
-        def direct(points: PointTable, progress: Progress) -> Intervals:
-            result = Intervals.blank(len(points), len(levels))
-            located = np.flatnonzero(self.scales.roles.predictable(points))
-            batches = [located[part] for part in chunks(len(located), CHUNK)] if len(located) else []
-            for number, found in enumerate(
-                progress.map(lambda rows: self._intervals(points[rows], threshold, ask), batches)
-            ):
-                result[batches[number]] = found
-            return result
-
-        moments = np.zeros(1) if points.time is None else np.unique(points.time[points.located])
-        if cell_size is None or points.features or len(moments) != 1:
-            return direct(points, progress)
-
-        def at(coords: Array) -> Intervals:
-            time = None if points.time is None else np.full(len(coords), moments[0])
-            return direct(replace(points, coords=coords, time=time), replace(progress, report=None))
-
-        coords = np.where(points.located[:, None], points.coords, np.nan)
-        limits = self.scales.target.minimum, self.scales.target.maximum
-        return on_lattice(at, coords, cell_size, self.points.coords, self.scales.space.geographic, limits, progress)
+        result, left = Intervals.blank(len(points), len(levels)), np.flatnonzero(self.scales.roles.predictable(points))
+        if cell_size is not None:
+            cells = points if len(left) == len(points) else points[left]
+            filled, found = self._lattice(cells, cell_size, threshold, levels, progress.part(0, 0.7))
+            result[left[filled]] = found
+            left, progress = np.delete(left, filled), progress.part(0.7 * bool(len(filled)), 1)
+        batches = [left[part] for part in chunks(len(left), CHUNK)] if len(left) else []
+        for number, found in enumerate(
+            progress.map(lambda rows: self._intervals(points[rows], threshold, ask), batches)
+        ):
+            result[batches[number]] = found
+        progress.advance(1)
+        return result
 
     def held_out(self, threshold: float | None, levels: Array, progress: Progress) -> Intervals:
         """Return an interval for each usable row, made without that row."""

@@ -10,11 +10,14 @@ from ...core.arrays import Array
 
 #: The side of a GeoTIFF's block, in cells. A tile, the unit of work, is made of whole blocks.
 TILE = 128
-#: Cells that come from a lattice cost little each, so their tiles have this many blocks on a side.
-LATTICE_BLOCKS = 4
 _PREVIEW = 700
 
 Box = tuple[float, float, float, float]  # West, south, east, north.
+
+
+def lattice_blocks(variables: int) -> int:
+    """Return the blocks on a tile's side. Cells from a lattice cost little each, but their variables take memory."""
+    return 4 if variables <= 16 else 2 if variables <= 64 else 1
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -65,6 +67,21 @@ def _as_raster(call: Call, name: str, item: Any) -> Any:
     raise InputError(text.format(name, without_secrets(source), ", ".join(variables[:10])))
 
 
+class _Window:
+    """Some of the points, with the box of cells that they lie in."""
+
+    def __init__(self, points: Array, column: Array, row: Array) -> None:
+        left, top = int(column.min()), int(row.min())
+        self.points, self._box = points, (left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
+        self._cells = (row - top) * self._box[2] + column - left
+
+    def read(self, band: Any, kind: int, dtype: type) -> Array:
+        data = band.ReadRaster(*self._box, buf_type=kind)
+        if data is None:
+            raise RuntimeError(tr("it is damaged or incomplete"))
+        return np.frombuffer(data, dtype).take(self._cells)
+
+
 class Raster:
     """One raster layer. A point gets the value of the cell that it lies in."""
 
@@ -80,6 +97,10 @@ class Raster:
             if self._to_cell is None:
                 raise RuntimeError(tr("its cells have no size"))
         self._transform = transform_between(call, crs, self.crs, self.name)
+        self._size = self._dataset.RasterXSize, self._dataset.RasterYSize
+        self._west = self.extent.xMinimum() if self.crs.isGeographic() else None
+        #: Rasters with the same layout have each point in the same cell.
+        self.layout = self.crs.toWkt(), self._to_cell, self._size, self._west
         self._lock, self._check = threading.Lock(), call.progress.check
         self.bands = [
             band
@@ -95,41 +116,56 @@ class Raster:
     def band_names(self) -> list[str]:
         return [self.name] if len(self.bands) == 1 else [f"{self.name}@{band}" for band in self.bands]
 
-    def sample(self, xy: Array) -> list[Array]:
-        """Return each band's values, with NaN for nodata and outside. Safe to call from several threads."""
+    def windows(self, xy: Array) -> list[_Window]:
         with self._lock, checked(self._problem):
             x, y = reproject(xy, self._transform).T
-            if self.crs.isGeographic():
-                x = wrap_longitudes(x, self.extent.xMinimum())
-            t = self._to_cell
-            column, row = np.floor(t[0] + t[1] * x + t[2] * y + _NUDGE), np.floor(t[3] + t[4] * x + t[5] * y + _NUDGE)
-            width, height = self._dataset.RasterXSize, self._dataset.RasterYSize
-            inside = np.flatnonzero((column >= 0) & (column < width) & (row >= 0) & (row < height))
-            column, row = column[inside].astype(np.int64), row[inside].astype(np.int64)
-            window = row // _WINDOW * width + column // _WINDOW
-            order = np.argsort(window, kind="stable")
-            result = np.full((len(self.bands), len(xy)), np.nan)
-            for group in np.split(order, np.flatnonzero(np.diff(window[order])) + 1) if len(order) else ():
+        if self._west is not None:
+            x = wrap_longitudes(x, self._west)
+        t, (width, height) = self._to_cell, self._size
+        column, row = np.floor(t[0] + t[1] * x + t[2] * y + _NUDGE), np.floor(t[3] + t[4] * x + t[5] * y + _NUDGE)
+        inside = np.flatnonzero((column >= 0) & (column < width) & (row >= 0) & (row < height))
+        column, row = column[inside].astype(np.int64), row[inside].astype(np.int64)
+        window = row // _WINDOW * width + column // _WINDOW
+        order = np.argsort(window, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(window[order])) + 1) if len(order) else []
+        return [_Window(inside[group], column[group], row[group]) for group in groups]
+
+    def values(self, windows: list[_Window], count: int) -> Array:
+        result = np.full((len(self.bands), count), np.nan)
+        with self._lock, checked(self._problem):
+            for window in windows:
                 self._check()
                 for values, band in zip(result, self.bands):
-                    values[inside[group]] = self._read(band, column[group], row[group])
-        return list(result)
+                    values[window.points] = self._read(band, window)
+        return result
 
-    def _read(self, number: int, column: Array, row: Array) -> Array:
-        band, left, top = self._dataset.GetRasterBand(number), int(column.min()), int(row.min())
-        box = (left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
-
-        def cells(source: Any, kind: int, dtype: type) -> Array:
-            data = source.ReadRaster(*box, buf_type=kind)
-            if data is None:
-                raise RuntimeError(tr("it is damaged or incomplete"))
-            return np.frombuffer(data, dtype).reshape(box[3], box[2])[row - top, column - left]
-
-        raw = cells(band, gdal.GDT_Float64, np.float64)
+    def _read(self, number: int, window: _Window) -> Array:
+        band = self._dataset.GetRasterBand(number)
+        raw = window.read(band, gdal.GDT_Float64, np.float64)
         values = raw * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
         valid = np.isfinite(values)
-        if number not in self._unmasked:
-            valid &= cells(band.GetMaskBand(), gdal.GDT_Byte, np.uint8) > 0
+        if number not in self._unmasked and _may_be_masked(band, raw):
+            valid &= window.read(band.GetMaskBand(), gdal.GDT_Byte, np.uint8) > 0
         for low, high in self._user_nodata[number]:  # An open end is NaN, which no comparison passes.
             valid &= (values < low) | (values > high)
-        return np.where(valid, values, np.nan)
+        values[~valid] = np.nan
+        return values
+
+
+def _may_be_masked(band: Any, raw: Array) -> bool:
+    """GDAL decides what is nodata, but its mask is slow, so it is asked only if a value comes close."""
+    flags, nodata = band.GetMaskFlags(), band.GetNoDataValue()
+    if flags != gdal.GMF_NODATA or nodata is None:
+        return bool(flags != gdal.GMF_ALL_VALID)
+    slack = 1 + 1e-3 * abs(nodata)
+    return bool(np.any((raw >= nodata - slack) & (raw <= nodata + slack)))
+
+
+def sample_rasters(rasters: Sequence[Raster], xy: Array) -> list[Array]:
+    """Return the values of every band, with NaN for nodata and outside. Safe to call from several threads."""
+    bands: list[Array] = []
+    for _, alike in groupby(rasters, lambda raster: raster.layout):
+        first, *others = alike
+        windows = first.windows(xy)
+        bands += [band for raster in (first, *others) for band in raster.values(windows, len(xy))]
+    return bands

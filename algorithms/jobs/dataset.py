@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from ...core.report.wording import listed
 from ..gis.call import Call
 from ..gis.crs import reproject, transform_between
 from ..gis.layers import POINT, Layer
-from ..gis.rasters import Raster, raster_layers
+from ..gis.rasters import Raster, raster_layers, sample_rasters
 from ..gis.values import Column
 from ..i18n import tr
 from . import mistakes, non_detects
@@ -223,7 +223,7 @@ class Dataset:
         return tr("one day") if self._time_kind == "date" else tr("one unit of '{}'").format(self._time_field)
 
     def _rows(self, xy: Array, fields: list[Array], time: Array | None, target: Readings, strays: Array) -> Rows:
-        features = Columns([*fields, *(band for raster in self.rasters for band in raster.sample(xy))])
+        features = Columns([*fields, *sample_rasters(self.rasters, xy)])
         lacks = {"no_geom": np.isnan(xy[:, 0]) & ~strays, "stray": strays}
         if time is not None:
             lacks["no_time"] = np.isnan(time)
@@ -266,17 +266,16 @@ class Dataset:
         """Return what a text would be as a value of an explanatory field: NaN or None if it is an empty one."""
         return Column(self.layer.name, name, [text]).after(self._columns[name]).read(str(self.fields[name]))[0]
 
-    def at_cells(self, xy: Array, held: Iterable[Any] = ()) -> PointTable:
+    def at_cells(self, xy: Array, held: Collection[Any] = ()) -> PointTable:
         """Return cell centres with fields ``held`` at one value each, then the rasters' values.
 
         A cell where any raster is nodata gets no position.
         """
-        bands = Columns(band for raster in self.rasters for band in raster.sample(xy))
-        coords = np.where(np.isnan(np.sum(bands, axis=0))[:, None], np.nan, xy) if bands else xy
+        bands = sample_rasters(self.rasters, xy)
+        coords = np.where(np.isnan(sum(bands, np.zeros(len(xy))))[:, None], np.nan, xy) if bands else xy
         fields = (np.full(len(xy), value, object if isinstance(value, str) else float) for value in held)
-        return PointTable(
-            coords, Columns([*fields, *bands]), None if self._time_field is None else np.full(len(xy), self.moment)
-        )
+        features = Columns([*fields, *bands], source=lambda other: self.at_cells(other, held).features)
+        return PointTable(coords, features, None if self._time_field is None else np.full(len(xy), self.moment))
 
     def account_for(self, rows: Rows) -> None:
         """Note which observations were left out, and why."""

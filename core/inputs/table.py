@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -20,11 +20,18 @@ class Columns(list[Array]):
     Attributes:
         names: The columns' names, if they came with any.
         classes: The positions of the columns whose type says that they hold classes.
+        source: Gives the same columns at any coordinates, if they come from rasters.
     """
 
-    def __init__(self, columns: Iterable[Array] = (), names: Sequence[str] = (), classes: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        columns: Iterable[Array] = (),
+        names: Sequence[str] = (),
+        classes: Sequence[int] = (),
+        source: Callable[[Array], Columns] | None = None,
+    ) -> None:
         super().__init__(columns)
-        self.names, self.classes = list(names), list(classes)
+        self.names, self.classes, self.source = list(names), list(classes), source
 
     @staticmethod
     def of(table: Any, wanted: Sequence[str] = ()) -> Columns:
@@ -80,7 +87,8 @@ class PointTable:
         return len(self.coords)
 
     def __getitem__(self, rows: Array | slice) -> PointTable:
-        features = Columns((column[rows] for column in self.features), self.features.names, self.features.classes)
+        own = self.features
+        features = Columns((column[rows] for column in own), own.names, own.classes, own.source)
         return replace(
             self, coords=self.coords[rows], features=features, time=None if self.time is None else self.time[rows]
         )

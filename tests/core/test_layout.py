@@ -8,11 +8,12 @@ import spatial_conformal.core
 CORE = Path(spatial_conformal.core.__file__).parent
 #: Each layer may import those before it. Modules at the top that are not named here come last.
 LAYERS = (
-    {"arrays", "catalog", "errors", "intervals", "lattice", "limits", "progress", "settings"},
+    {"arrays", "catalog", "errors", "intervals", "limits", "progress", "settings"},
     {"inputs"},
     {"models"},
     {"calibration"},
     {"methods"},
+    {"lattice"},
     {"fit"},
     {"decisions"},
     {"report"},

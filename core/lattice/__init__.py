@@ -1,0 +1,1 @@
+"""Fine grids, filled from a coarser lattice. ``cells.py`` is the way in."""

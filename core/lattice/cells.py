@@ -1,0 +1,109 @@
+"""Choose the cells of a grid that the lattice can serve, and fill them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array, chunks, lazy
+from ..errors import InputError
+from ..inputs.sample import CHUNK, Locations
+from ..inputs.standardizer import Standardizer
+from ..inputs.table import PointTable
+from ..intervals import Intervals
+from ..methods.base import NO_LEVELS, Method
+from ..methods.lscp.cross import CrossLscp
+from ..models.transform import Transform
+from ..progress import Progress
+from .effects import Effects, Slopes, UsualWidth
+from .rows import as_intervals, as_rows
+from .squares import FARTHEST, fill
+
+#: The share of the interval's width by which a square may miss. It grows with the number of observations, as the
+#: forests' own jitter does, which no refinement would smooth.
+_OBSERVATIONS, _TOLERANCES = (1_000, 20_000), (0.015, 0.055)
+#: The same with explanatory variables, whose trees add jitter of their own.
+_WITH_VARIABLES = 0.06
+#: A grid with fewer cells than this across the observations is cheap, and is computed directly.
+_FINE = 250
+#: With more columns of variables than this, hardly a cell is enough like its nodes.
+_MOST_COLUMNS = 80
+
+
+class Lattice:
+    """Serves one fitted method. ``observed`` are the coordinates of its rows."""
+
+    def __init__(self, method: Method, scales: Standardizer, observed: Array, alpha: float) -> None:
+        self._method, self._scales, self._alpha, self._span = method, scales, alpha, np.ptp(observed, axis=0).max()
+        self._columns = method.sample.locations.x.shape[1]
+        plain = float(np.interp(np.log(len(observed)), np.log(_OBSERVATIONS), _TOLERANCES))
+        self._tolerance = _WITH_VARIABLES if self._columns else plain
+        turns = (-360, 0, 360) if scales.space.geographic else (0,)  # A grid may run past the antimeridian.
+        self._observed = np.vstack([observed + np.array([turn, 0]) for turn in turns])
+
+    @lazy
+    def _slopes(self) -> Slopes:
+        def predict(locations: Locations) -> Array:
+            return as_rows(self._method.predict(locations, None, NO_LEVELS))
+
+        if not (self._columns and isinstance(self._method, CrossLscp)):
+            return Slopes(np.empty((0, 3)), np.empty(0), UsualWidth(Transform.identity(), 0))
+        return Slopes.probe(self._method.sample, self._scales.encoder.columns.values(), predict, self._method.transform)
+
+    def _serves(self, cells: PointTable, size: float) -> bool:
+        """Variables must be known at the nodes too. A given prediction has detail that nothing may smooth."""
+        if cells.features and not (
+            cells.features.source
+            and isinstance(self._method, CrossLscp)
+            and self._scales.roles.prediction is None
+            and self._columns <= _MOST_COLUMNS
+        ):
+            return False
+        if not len(cells) or (cells.time is not None and np.ptp(cells.time)):
+            return False
+        return self._span >= _FINE * size and np.abs(cells.coords).max() <= size * FARTHEST
+
+    def _threshold(self, threshold: float | None, points: PointTable) -> Array | None:
+        return None if threshold is None else self._scales.values(threshold, points)
+
+    def _evaluate(
+        self, like: PointTable, threshold: float | None, effects: Effects, levels: Array, progress: Progress, xy: Array
+    ) -> Array:
+        """Return the results and the variables at any coordinates, or NaN where a variable is missing."""
+        if self._scales.space.geographic:
+            xy = np.column_stack([xy[:, 0], np.clip(xy[:, 1], -90, 90)])
+        features = like.features.source(xy) if like.features.source else like.features
+        points = replace(
+            like, coords=xy, features=features, time=None if like.time is None else np.full(len(xy), like.time[0])
+        )
+        locations, encoded = self._scales.locate(points)
+        level, known = self._threshold(threshold, points), np.flatnonzero(~encoded.imputed)
+        table = np.full((len(xy), effects.results + self._columns), np.nan)
+
+        def work(rows: Array) -> Array:
+            found = self._method.predict(locations[rows], None if level is None else level[rows], levels)
+            return np.hstack([as_rows(found), locations.x[rows]])
+
+        if len(known):
+            table[known] = np.vstack(list(progress.map(work, [known[part] for part in chunks(len(known), CHUNK)])))
+        return table
+
+    def __call__(
+        self, cells: PointTable, size: float, threshold: float | None, levels: Array, progress: Progress
+    ) -> tuple[Array, Intervals]:
+        """Return the rows that could be interpolated, among cells that all have a position, and their intervals."""
+        if not 0 < size < np.inf:
+            raise InputError(f"cell_size must be greater than 0, not {size:g}.")
+        if not self._serves(cells, size):
+            return np.empty(0, int), Intervals.blank(0, len(levels))
+        effects, encoded = (
+            Effects(self._slopes, levels, self._alpha),
+            self._scales.encoder.encode(cells.features, len(cells)),
+        )
+        evaluate = partial(self._evaluate, cells, threshold, effects, levels, replace(progress, report=None))
+        table = fill(evaluate, cells.coords, encoded.x, size, self._observed, effects, self._tolerance, progress)
+        filled = np.isfinite(table[:, 0]) & ~encoded.imputed
+        found = as_intervals(table, levels, self._threshold(threshold, cells), self._alpha)
+        return np.flatnonzero(filled), self._scales.restore(found, cells, encoded, threshold)[filled]

@@ -1,0 +1,107 @@
+"""What explanatory variables do to an interval, so that a cell between nodes keeps its own detail."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Callable
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..arrays import TINY, Array, ridge, some
+from ..inputs.sample import Locations, Sample
+from ..inputs.search import build_tree, nearest
+from ..models.transform import Transform
+from .rows import BOUNDS, EXCEEDANCE, LOWER, PREDICTION, QUANTILES, UPPER, width
+
+_PROBES = 160
+#: A column that no probe moved, such as a rare class, may change the result by this share of the width for each unit.
+#: That counts as much as probes whose squared moves add up to the second figure.
+_UNKNOWN, _PRIOR = 0.15, 2.0
+
+
+@dataclass(frozen=True)
+class UsualWidth:
+    """The width of an interval among the observations, at the level of a row's prediction.
+
+    An effect grows with that, but not with the distance from the data, as a row's own width does.
+    """
+
+    transform: Transform
+    transformed: float
+
+    def __call__(self, rows: Array) -> Array:
+        middle, half = self.transform(rows[..., PREDICTION]), self.transformed / 2
+        return self.transform.inverse(middle + half) - self.transform.inverse(middle - half)
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """For each column of the variables, in ``usual`` widths for each unit.
+
+    Attributes:
+        mean: Its usual effect on the prediction and on the two bounds.
+        variance: The mean square of what that misses, since the effect differs from place to place.
+    """
+
+    mean: Array
+    variance: Array
+    usual: UsualWidth
+
+    @staticmethod
+    def probe(
+        sample: Sample, variables: Iterable[slice], predict: Callable[[Locations], Array], transform: Transform
+    ) -> Slopes:
+        """Between pairs of observations, swap one's value of each variable for the other's, and watch the result."""
+        rows = some(np.unique(sample.place, return_index=True)[1], _PROBES, np.random.default_rng(0))
+        ours = sample.locations[rows]
+        theirs = ours[nearest(build_tree(ours.coords), ours.coords, 1, np.arange(len(rows)))[0][:, 0]]
+        parts, count = list(variables), ours.x.shape[1]
+        swapped = np.tile(ours.x, (len(parts) + 1, 1, 1))
+        for x, part in zip(swapped[1:], parts):
+            x[:, part] = theirs.x[:, part]
+        between = np.tile((2 * ours.coords + theirs.coords) / 3, (len(swapped), 1))
+        before, *others = np.split(predict(replace(ours, coords=between, x=swapped.reshape(-1, count))), len(swapped))
+        usual = UsualWidth(transform, float(np.median(width(transform(before)))))
+        mean, variance = np.zeros((count, 3)), np.zeros(count)
+        for part, after in zip(parts, others):
+            moves = (theirs.x - ours.x)[:, part].astype(float)
+            change = (after - before)[:, BOUNDS] / ((usual(before) + usual(after)) / 2 + TINY)[:, None]
+            mean[part] = ridge(moves, change, _PRIOR)
+            missed = np.max((change - moves @ mean[part]) ** 2, axis=1)
+            shares = moves**2 / (np.sum(moves**2, axis=1, keepdims=True) + TINY)
+            variance[part] = (missed @ shares + _PRIOR * _UNKNOWN**2) / (np.sum(moves**2, axis=0) + _PRIOR)
+        return Slopes(mean, variance, usual)
+
+
+class Effects:
+    """Takes interpolated rows, whose first ``results`` columns are followed by interpolated variables."""
+
+    def __init__(self, slopes: Slopes, levels: Array, alpha: float) -> None:
+        self.results, self._slopes, self._score = QUANTILES + len(levels), slopes, float(ndtri(1 - alpha / 2))
+        # A quantile moves like the bound or the prediction that it lies closest to.
+        upward = np.clip(ndtri(levels) / self._score, -1, 1)
+        self._by_level = np.empty((3, len(levels)))
+        self._by_level[[LOWER, PREDICTION, UPPER]] = np.maximum(-upward, 0), 1 - np.abs(upward), np.maximum(upward, 0)
+
+    def moved(self, rows: Array, x: Array) -> Array:
+        """Return the results, moved to where the true variables ``x`` put them."""
+        found = rows[..., : self.results]
+        if not x.shape[-1]:
+            return found
+        found, shift = (
+            found.copy(),
+            np.einsum("...p,kp->...k", x - rows[..., self.results :], self._slopes.mean.T.copy()),
+        )
+        found[..., EXCEEDANCE] = ndtr(
+            ndtri(np.clip(found[..., EXCEEDANCE], 0, 1)) + 2 * self._score * shift[..., PREDICTION]
+        )
+        shift *= self._slopes.usual(rows)[..., None]
+        found[..., BOUNDS] += shift
+        found[..., QUANTILES:] += np.einsum("...k,kq->...q", shift, self._by_level)
+        return found
+
+    def doubt(self, rows: Array, x: Array) -> Array:
+        """Return by what share of the width ``moved`` is likely to miss."""
+        return np.sqrt(np.einsum("np,p->n", (x - rows[:, self.results :]) ** 2, self._slopes.variance))
