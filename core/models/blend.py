@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Callable
 
 import numpy as np
 from scipy.optimize import nnls
@@ -15,7 +16,10 @@ from .covariance import Covariance
 from .forest import Forest
 from .likelihood import fit_process
 
-_WEIGHT_ROWS = 1500
+_WEIGHT_ROWS = 4000
+#: From this many places, the default method's hold-outs take the whole sample's weights. They would learn next to
+#: nothing of their hidden rows from them, and with weights of their own they would calibrate another predictor.
+_SHARED_WEIGHTS = 1000
 #: Rows' worth of pull toward equal weights, which steadies small samples.
 _PULL = 3.0
 #: A location is beside a sample within this share of the distance to its eighth neighbour.
@@ -25,7 +29,7 @@ _BESIDE = 0.15
 class Blend:
     """Weighs its members by their leave-out errors on the sample it is fitted to."""
 
-    def __init__(self, sample: Sample, covariance: Covariance, seed: int) -> None:
+    def __init__(self, sample: Sample, covariance: Covariance, seed: int, weights: Array | None = None) -> None:
         self._forest = Forest(sample, seed)
         rows, nothing, out_of_bag = np.arange(len(sample)), np.empty(0), []
         for part in chunks(len(sample), 8 * CHUNK):
@@ -35,22 +39,24 @@ class Blend:
             )
         self._out_of_bag = np.concatenate(out_of_bag)
         self._kriging = kriging.Kriging(sample, covariance, seed, (sample.by_place(sample.y - self._out_of_bag),))
+        self.weights = np.full(3, 1 / 3) if weights is None else weights
+        if weights is None:
+            self.weights = self._best_weights(sample, some(rows, _WEIGHT_ROWS, np.random.default_rng(seed)))
 
-        judged = some(rows, _WEIGHT_ROWS, np.random.default_rng(seed))
-        self._weights = np.full(3, 1 / 3)
+    def _best_weights(self, sample: Sample, judged: Array) -> Array:
         errors = np.column_stack(self.predict(sample.own_neighbors(judged)).rivals[:3]) - sample.y[judged, None]
         errors /= max(float(np.sqrt(np.mean(errors**2, axis=0).min())), TINY)
         # With the weights held to a sum of one by the last row, the blend's error is errors @ weights.
         system = np.vstack([errors, np.sqrt(_PULL) * np.eye(3), np.full((1, 3), 1e3)])
         weights = nnls(system, np.r_[np.zeros(len(judged) + 3), 1e3])[0]
-        self._weights = weights / weights.sum()
+        return weights / weights.sum()
 
     def _weights_at(self, neighbors: Neighbors) -> Array:
         """Leave-out errors say nothing of gaps, where the members count alike, nor of the samples' own places."""
         among, distance = np.zeros((len(neighbors.index), 1)), neighbors.distance[:, :8]
         for layer in neighbors.layers[:1]:
             among[layer.rows, 0] = layer.share * (layer.level == 0)
-        weights = 1 / 3 + among * (self._weights - 1 / 3)
+        weights = 1 / 3 + among * (self.weights - 1 / 3)
         # Trees alone do not honour a sample, so beside one their weight goes to their kriged version.
         beside = 1 - smoothstep(distance[:, 0] / (distance[:, -1] + TINY), 0, _BESIDE)
         if neighbors.sample.repeated:  # At a place with several readings, the variables tell them apart.
@@ -62,9 +68,13 @@ class Blend:
         own = neighbors.own
         forest = self._forest.predict(neighbors) if own is None else Prediction(self._out_of_bag[own])
         members = [kriged[:, 0], forest.mean, forest.mean + kriged[:, 1]]
-        weights = np.broadcast_to(self._weights, (len(trend), 3)) if own is not None else self._weights_at(neighbors)
+        weights = np.broadcast_to(self.weights, (len(trend), 3)) if own is not None else self._weights_at(neighbors)
         mean = np.einsum("nk,nk->n", np.column_stack(members), weights)
         return Prediction(mean, [*members, trend[:, 0]], [np.sqrt(variance), *forest.spreads])
+
+
+def _like_whole(learner: Callable[..., Blend], sample: Sample, whole: Blend, part: Sample) -> Blend:
+    return whole if part is sample else learner(part, weights=whole.weights)
 
 
 def tune(sample: Sample, seed: int, covariance: Covariance | None = None) -> Learner:
@@ -74,4 +84,7 @@ def tune(sample: Sample, seed: int, covariance: Covariance | None = None) -> Lea
     """
     if not sample.locations.x.shape[1]:
         return kriging.tune(sample, seed, covariance)
-    return partial(Blend, covariance=covariance or fit_process(sample, seed)[0], seed=seed)
+    learner = partial(Blend, covariance=covariance or fit_process(sample, seed)[0], seed=seed)
+    if covariance is None or len(sample.counts) < _SHARED_WEIGHTS:
+        return learner
+    return partial(_like_whole, learner, sample, learner(sample))

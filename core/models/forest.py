@@ -12,8 +12,8 @@ from ..inputs.sample import Locations, Neighbors, Sample
 from .base import Learner, Prediction
 from .products import product
 
-#: Large samples get fewer trees: they are slower to grow, and there kriging supplies the detail.
-_TREES, _TREES_IF_LARGE = 32, 20
+#: Between these numbers of rows the trees grow fewer: they are slower to grow, and there kriging supplies the detail.
+_ROWS, _TREES = (500, 2_000), (32, 20)
 _ROWS_PER_TREE = 12_000
 _SHARE_PER_TREE = 0.7
 _LEAF = 2
@@ -31,7 +31,7 @@ class Forest:
         places = len(sample.counts)
         share = min(_SHARE_PER_TREE, _ROWS_PER_TREE / len(sample))
         self._place, self._fallback = sample.place, float(sample.y.mean())
-        self._seen = np.zeros((_TREES if len(sample) <= 8000 else _TREES_IF_LARGE, places), bool)
+        self._seen = np.zeros((int(np.interp(len(sample), _ROWS, _TREES) + 0.5), places), bool)
         self._trees = []
         state, columns = np.random.RandomState(seed % 2**32), _columns(sample.locations)
         for number, seen in enumerate(self._seen):
