@@ -23,9 +23,9 @@ from .squares import FARTHEST, fill
 
 #: The share of the interval's width by which a square may miss. It grows with the number of observations, as the
 #: forests' own jitter does, which no refinement would smooth.
-_OBSERVATIONS, _TOLERANCES = (1_000, 20_000), (0.015, 0.055)
+_BY_LOCATION = (1_000, 20_000), (0.015, 0.055)
 #: The same with explanatory variables, whose trees add jitter of their own.
-_WITH_VARIABLES = 0.06
+_WITH_VARIABLES = (250, 2_500), (0.05, 0.08)
 #: A grid with fewer cells than this across the observations is cheap, and is computed directly.
 _FINE = 250
 #: With more columns of variables than this, hardly a cell is enough like its nodes.
@@ -38,8 +38,8 @@ class Lattice:
     def __init__(self, method: Method, scales: Standardizer, observed: Array, alpha: float) -> None:
         self._method, self._scales, self._alpha, self._span = method, scales, alpha, np.ptp(observed, axis=0).max()
         self._columns = method.sample.locations.x.shape[1]
-        plain = float(np.interp(np.log(len(observed)), np.log(_OBSERVATIONS), _TOLERANCES))
-        self._tolerance = _WITH_VARIABLES if self._columns else plain
+        counts, tolerances = _WITH_VARIABLES if self._columns else _BY_LOCATION
+        self._tolerance = float(np.interp(np.log(len(observed)), np.log(counts), tolerances))
         turns = (-360, 0, 360) if scales.space.geographic else (0,)  # A grid may run past the antimeridian.
         self._observed = np.vstack([observed + np.array([turn, 0]) for turn in turns])
 

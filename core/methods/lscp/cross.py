@@ -30,8 +30,8 @@ from .neighborhood import Neighborhood, NeighborhoodSummarizer
 from .pairs import MOST, collect_pairs
 from .support import Support
 
-#: This many random pairs draw the coverage curve, and calibrate the quantiles.
-_CURVE_PAIRS = 8_000
+#: This many random pairs draw the coverage curve, and this many calibrate the quantiles.
+_CURVE_PAIRS, _LEVEL_PAIRS = 8_000, 24_000
 _SOFTNESS = 0.05
 #: The covariance is fitted to the hidden rows too. Its standard deviation is widened for that by this much,
 #: and by the second figure for each explanatory variable, over the number of places.
@@ -110,14 +110,14 @@ class CrossLscp:
         factor = correction(d.gap, d.lead)
         return distribution.stretched(*self._interval(distribution, alpha), factor, self._measurable, self._unseen)
 
-    def _some_batches(self) -> list[tuple[int, Array]]:
+    def _some_batches(self, most: int) -> list[tuple[int, Array]]:
         random = np.flatnonzero(self.pairs.pattern == Pattern.RANDOM)
-        return self._batches(some(random, _CURVE_PAIRS, np.random.default_rng(0)))
+        return self._batches(some(random, most, np.random.default_rng(0)))
 
     @lazy
     def _shift(self) -> LevelShift:
         scores, alpha = [], self._settings.alpha
-        for batch in self._some_batches():
+        for batch in self._some_batches(_LEVEL_PAIRS):
             pairs, raw = self.pairs[batch[1]], self._out_of_sample(batch)
             # Without the widening beyond a detection limit, which drawn values would only undo.
             factor = self._correction(pairs.neighborhood.gap, pairs.neighborhood.lead)
@@ -175,7 +175,7 @@ class CrossLscp:
         return Intervals.join(list(progress.part(0.2, 1).map(work, batches)), rows)
 
     def curve(self, progress: Progress) -> list[tuple[float, Array, Intervals]]:
-        batches = self._some_batches()
+        batches = self._some_batches(_CURVE_PAIRS)
         order = np.concatenate([part for _, part in batches])
         pairs, scores = self.pairs[order], self.scores[order]
         raw = PredictiveDistribution(np.vstack([self._out_of_sample(batch).table for batch in batches]), self.transform)
