@@ -18,10 +18,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the data folder")
     parser.add_argument("cases", nargs="*", help="default: all the large ones")
+    parser.add_argument("--every-fold", action="store_true", help="test on each fold in turn, not only the test folds")
     options = parser.parse_args()
     header("Case", *(f"{level:.0%}" for level in _LEVELS))
     for name in options.cases or json.loads((options.folder / "cases.json").read_text()):
         case, below = Case.load(options.folder, name), []
+        if options.every_fold:
+            case.spec["test_folds"] = np.unique(case.numbers("fold"))
         if case.tested.sum() >= _FEWEST_TESTED:
             for test in case.folds():
                 found = case.fit(~test).predict_quantiles(case.coords[test], _LEVELS, case.features(test))

@@ -114,11 +114,11 @@ class Fit:
         self.check_threshold(threshold, levels)
         ask = partial(self.method.predict, levels=levels)
         result, left = Intervals.blank(len(points), len(levels)), np.flatnonzero(self.scales.roles.predictable(points))
-        if cell_size is not None:
-            cells = points if len(left) == len(points) else points[left]
-            filled, found = self._lattice(cells, cell_size, threshold, levels, progress.part(0, 0.7))
+        cells = points if cell_size is None or len(left) == len(points) else points[left]
+        if cell_size is not None and self._lattice.serves(cells, cell_size):
+            filled, found = self._lattice(cells, cell_size, threshold, levels, progress.part(0, 0.8))
             result[left[filled]] = found
-            left, progress = np.delete(left, filled), progress.part(0.7 * bool(len(filled)), 1)
+            left, progress = np.delete(left, filled), progress.part(0.8, 1)
         batches = [left[part] for part in chunks(len(left), CHUNK)] if len(left) else []
         for number, found in enumerate(
             progress.map(lambda rows: self._intervals(points[rows], threshold, ask), batches)

@@ -17,7 +17,7 @@ Box = tuple[float, float, float, float]  # West, south, east, north.
 
 def lattice_blocks(variables: int) -> int:
     """Return the blocks on a tile's side. Cells from a lattice cost little each, but their variables take memory."""
-    return 4 if variables <= 16 else 2 if variables <= 64 else 1
+    return 4 if not variables else 3 if variables <= 16 else 2 if variables <= 40 else 1
 
 
 @dataclass(frozen=True)

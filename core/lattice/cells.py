@@ -52,8 +52,13 @@ class Lattice:
             return Slopes(np.empty((0, 3)), np.empty(0), UsualWidth(Transform.identity(), 0))
         return Slopes.probe(self._method.sample, self._scales.encoder.columns.values(), predict, self._method.transform)
 
-    def _serves(self, cells: PointTable, size: float) -> bool:
-        """Variables must be known at the nodes too. A given prediction has detail that nothing may smooth."""
+    def serves(self, cells: PointTable, size: float) -> bool:
+        """Say whether cells of this size, which all have a position, can come from the lattice.
+
+        Variables must be known at the nodes too. A given prediction has detail that nothing may smooth.
+        """
+        if not 0 < size < np.inf:
+            raise InputError(f"cell_size must be greater than 0, not {size:g}.")
         if cells.features and not (
             cells.features.source
             and isinstance(self._method, CrossLscp)
@@ -93,11 +98,7 @@ class Lattice:
     def __call__(
         self, cells: PointTable, size: float, threshold: float | None, levels: Array, progress: Progress
     ) -> tuple[Array, Intervals]:
-        """Return the rows that could be interpolated, among cells that all have a position, and their intervals."""
-        if not 0 < size < np.inf:
-            raise InputError(f"cell_size must be greater than 0, not {size:g}.")
-        if not self._serves(cells, size):
-            return np.empty(0, int), Intervals.blank(0, len(levels))
+        """Return the rows that could be interpolated, and their intervals."""
         effects, encoded = (
             Effects(self._slopes, levels, self._alpha),
             self._scales.encoder.encode(cells.features, len(cells)),

@@ -113,4 +113,5 @@ def fill(
             settled[rows] = sure
         if not len(left := left[~settled]):
             break
+    progress.advance(1)
     return table

@@ -6,6 +6,7 @@ import pytest
 from fields import coverage, hills
 from spatial_conformal.core import SpatialConformal
 from spatial_conformal.core.calibration.metrics import interval_score
+from spatial_conformal.core.inputs.sample import Locations
 from spatial_conformal.core.settings import MODELS
 
 
@@ -58,6 +59,27 @@ def test_passes_that_share_an_error_cover_between_them():
         sample, between = designs.passes(seed)
         shares.append(coverage(*mapped(sample, between), between[1]))
     assert np.mean(shares) > 0.84
+
+
+def test_a_place_between_passes_is_calibrated_like_a_hidden_pass():
+    (xy, y, _), (between, _, _) = designs.passes(0)
+    fit = SpatialConformal().fit(xy, y)._fit
+
+    def gaps(coords):
+        locations = Locations(fit.scales.space.transform(coords, None), np.empty((len(coords), 0)))
+        return fit.method.distribution(locations)[1].gap * fit.scales.space.unit
+
+    np.testing.assert_allclose(gaps(between), 4 / 24, rtol=0.02)
+    assert gaps(xy + np.array([0, 0.01])).max() < 0.02
+
+
+def test_a_tight_cluster_in_a_smooth_field_counts_as_one_area():
+    """Eight areas leave seven degrees of freedom for the variance between them, however many points each holds."""
+    freedom = []
+    for seed in range(5):
+        (xy, y, _), _ = designs.survey(designs.clusters, seed, wave)
+        freedom.append(SpatialConformal().fit(xy, y)._fit.method.support.freedom(np.array([0.5]))[0])
+    assert 5 < np.mean(freedom) < 8
 
 
 def test_a_network_covers_new_stations_and_is_sharper_at_its_own():
