@@ -99,10 +99,8 @@ class Lattice:
         self, cells: PointTable, size: float, threshold: float | None, levels: Array, progress: Progress
     ) -> tuple[Array, Intervals]:
         """Return the rows that could be interpolated, and their intervals."""
-        effects, encoded = (
-            Effects(self._slopes, levels, self._alpha),
-            self._scales.encoder.encode(cells.features, len(cells)),
-        )
+        effects = Effects(self._slopes, levels, self._alpha)
+        encoded = self._scales.encoder.encode(cells.features, len(cells))
         evaluate = partial(self._evaluate, cells, threshold, effects, levels, replace(progress, report=None))
         table = fill(evaluate, cells.coords, encoded.x, size, self._observed, effects, self._tolerance, progress)
         filled = np.isfinite(table[:, 0]) & ~encoded.imputed

@@ -14,8 +14,8 @@ from ...inputs.search import label_rows
 
 #: The uncorrected interval counts as so many independent scores: against widening, and against narrowing.
 _PRIOR_AMONG, _PRIOR_IN_GAPS = (30.0, 80.0), (45.0, 60.0)
-#: Gaps have their margin besides, so beyond this many hidden areas the hold against narrowing gives way.
-_MANY_AREAS = 15.0
+#: In a large sample many rows speak for each hidden area. Between these sizes, the last figure falls to the third.
+_LARGE, _PRIOR_IF_LARGE = (1_000, 10_000), 10.0
 #: Cross-fitted scores are only nearly exchangeable, and the interval score is flat near its optimum.
 _SMALLEST_MARGIN = 0.002
 #: Real gaps are seldom as random as hidden ones, so in gaps the correction always aims this much above 1 - α.
@@ -52,6 +52,8 @@ class Correction:
         self._alpha, self._margin = alpha, min(alpha / 2, _LARGEST_MARGIN)
         present = scores[scores.pattern != Pattern.FUTURE]
         random = present[(present.pattern == Pattern.RANDOM) & (present.gap > 0)]
+        narrowing = np.interp(np.log1p(len(random)), np.log(_LARGE), (_PRIOR_IN_GAPS[1], _PRIOR_IF_LARGE))
+        self._prior_in_gaps = _PRIOR_IN_GAPS[0], float(narrowing)
         near = self._among(random)
         reach = max(float(np.quantile(random.gap, 0.9)) if len(random) else 0, near.knots[-1] + TINY)
         self._space = self._beyond(near, reach, present[present.gap > reach])
@@ -70,9 +72,7 @@ class Correction:
         order = np.argsort(stretch)
         mass = np.cumsum(np.ones(len(order)) if weights is None else weights[order])
         found = max(float(stretch[order[np.searchsorted(mass, (1 - alpha + margin) * mass[-1] - 1e-9)]]), 0.01)
-        against = (_PRIOR_AMONG if weights is None else _PRIOR_IN_GAPS)[int(found < prior)]
-        if weights is not None and found < prior:
-            against *= min(_MANY_AREAS / count, 1)
+        against = (_PRIOR_AMONG if weights is None else self._prior_in_gaps)[int(found < prior)]
         return float(prior + count / (count + against) * (found - prior))
 
     def _among(self, random: ConformityScores) -> Curve:

@@ -17,9 +17,11 @@ from ...arrays import TINY, Array, chunks, lazy, smoothstep, snap, some
 from ...calibration.conformal import stretch_needed
 from ...calibration.distribution import CalibratedDistribution, PredictiveDistribution, student_scores
 from ...calibration.holdouts import FOLDS, Pattern
+from ...inputs.groups import Passes
 from ...inputs.sample import CHUNK, NEIGHBORS, Locations
 from ...intervals import Intervals
 from ...models import kriged_learner
+from ...models.covariance import Covariance
 from ...models.likelihood import fit_process
 from ...progress import Progress
 from ..base import CURVE_ALPHAS, NO_LEVELS, FitInputs
@@ -39,6 +41,13 @@ _OVERFIT = (3.5, 0.5)
 #: Beyond a detection limit the tails are a guess, and are widened by this share. That fades out between these
 #: numbers of places, since in a large sample the drawn values already spread as widely as true ones.
 _UNSEEN, _UNSEEN_PLACES = 0.4, (500, 2000)
+#: A pass's own error matters between these shares of the variance midway between two passes.
+_OWN_ERROR = (0.1, 0.6)
+
+
+def _own_error(passes: Passes, c: Covariance) -> float:
+    """Return from 0 to 1 how much passes differ by an error of their own. Roads across a smooth field hardly do."""
+    return float(smoothstep(c.sills[-1] / (c.semivariance(np.array(passes.apart / 2)) + c.nugget), *_OWN_ERROR))
 
 
 class CrossLscp:
@@ -48,6 +57,8 @@ class CrossLscp:
         self._settings = settings = inputs.settings
         passes = inputs.sample.passes
         self.covariance, self.transform = fit_process(inputs.sample, settings.seed, transformed=True)
+        if passes:
+            passes = replace(passes, apart=passes.apart * _own_error(passes, self.covariance))
         self.sample = sample = inputs.sample.with_target(
             *(snap(self.transform(y)) for y in (inputs.sample.y, inputs.sample.drawn))
         )
