@@ -20,7 +20,7 @@ _FIRST_SEED = 1000
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=40)
+    parser.add_argument("--draws", type=int, default=100)
     draws = parser.parse_args().draws
     surveys = {"Six stations": "stations", "Six stations, each reading a little shifted": "shifted_stations"}
     surveys |= {"Eight tight clusters": "clusters", "One line": "transect"}

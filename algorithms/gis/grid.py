@@ -10,14 +10,10 @@ from ...core.arrays import Array
 
 #: The side of a GeoTIFF's block, in cells. A tile, the unit of work, is made of whole blocks.
 TILE = 128
+_LARGEST_TILE, _FEWEST_TILES, _VALUES_IN_TILE = 4, 6, 2_500_000
 _PREVIEW = 700
 
 Box = tuple[float, float, float, float]  # West, south, east, north.
-
-
-def lattice_blocks(variables: int) -> int:
-    """Return the blocks on a tile's side. Cells from a lattice cost little each, but their variables take memory."""
-    return 4 if not variables else 3 if variables <= 16 else 2 if variables <= 40 else 1
 
 
 @dataclass(frozen=True)
@@ -60,6 +56,16 @@ class Grid:
     def spacing(self) -> float:
         """The ``cell_size`` to tell the core."""
         return min(self.dx, self.dy)
+
+    def lattice_blocks(self, variables: int) -> int:
+        """Return the blocks on a side of a tile that the lattice fills. It is quickest on large ones.
+
+        Variables take memory, and rough ones leave each cell to be computed, so then the threads need several tiles.
+        """
+        if not variables:
+            return _LARGEST_TILE
+        most = min(self.columns * self.rows / _FEWEST_TILES, _VALUES_IN_TILE / variables)
+        return int(np.clip(np.sqrt(most) // TILE, 1, _LARGEST_TILE))
 
     def tiles(self, blocks: int = 1) -> list[Tile]:
         side = TILE * blocks

@@ -21,7 +21,7 @@ from ...core.report.result_maps import Surface
 from ...core.report.wording import amount, listed, percent
 from ..gis.call import Call
 from ..gis.extent import choose_grid
-from ..gis.grid import Tile, lattice_blocks
+from ..gis.grid import Tile
 from ..gis.lengths import length
 from ..gis.mask import Mask
 from ..i18n import tr
@@ -136,7 +136,7 @@ class Maps:
             return
         data, known = self._data, np.isfinite(widths)
         surface = InverseDistance(xy[known], widths[known], data.geographic) if self.interpolated else None
-        tiles = self.grid.tiles(1 if self.interpolated else lattice_blocks(len(self.model.feature_names_in_)))
+        tiles = self.grid.tiles(1 if self.interpolated else self.grid.lattice_blocks(len(self.model.feature_names_in_)))
         reported = [name for name in _REPORTED if name != "EXCEEDANCE_RASTER" or self._threshold is not None]
         small = {name: Preview(self.grid) for name in [*self._paths, *([] if self.interpolated else reported)]}
 

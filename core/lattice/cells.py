@@ -40,8 +40,13 @@ class Lattice:
         self._columns = method.sample.locations.x.shape[1]
         counts, tolerances = _WITH_VARIABLES if self._columns else _BY_LOCATION
         self._tolerance = float(np.interp(np.log(len(observed)), np.log(counts), tolerances))
-        turns = (-360, 0, 360) if scales.space.geographic else (0,)  # A grid may run past the antimeridian.
-        self._observed = np.vstack([observed + np.array([turn, 0]) for turn in turns])
+        self._observed = observed
+
+    @lazy
+    def _anchors(self) -> Array:
+        """The observations, also a turn of the globe away, since a grid may run past the antimeridian."""
+        turns = (-360, 0, 360) if self._scales.space.geographic else (0,)
+        return np.vstack([self._observed + np.array([turn, 0]) for turn in turns])
 
     @lazy
     def _slopes(self) -> Slopes:
@@ -102,7 +107,7 @@ class Lattice:
         effects = Effects(self._slopes, levels, self._alpha)
         encoded = self._scales.encoder.encode(cells.features, len(cells))
         evaluate = partial(self._evaluate, cells, threshold, effects, levels, replace(progress, report=None))
-        table = fill(evaluate, cells.coords, encoded.x, size, self._observed, effects, self._tolerance, progress)
+        table = fill(evaluate, cells.coords, encoded.x, size, self._anchors, effects, self._tolerance, progress)
         filled = np.isfinite(table[:, 0]) & ~encoded.imputed
         found = as_intervals(table, levels, self._threshold(threshold, cells), self._alpha)
         return np.flatnonzero(filled), self._scales.restore(found, cells, encoded, threshold)[filled]

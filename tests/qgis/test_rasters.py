@@ -12,6 +12,7 @@ from helpers import (
     XY,
     Feedback,
     cells,
+    centres,
     layer,
     moved,
     raster,
@@ -144,6 +145,24 @@ def test_a_mosaic_of_extents_equals_the_single_run_on_any_tiles_and_threads(tmp_
         QgsApplication.setMaxThreads(-1)
     subprocess.run(["gdalbuildvrt", "-q", tmp_path / "mosaic.vrt", *halves], check=True)
     np.testing.assert_array_equal(cells(tmp_path / "mosaic.vrt"), whole)
+
+
+def test_a_fine_grid_follows_its_rasters_as_points_do_and_keeps_their_nodata(tmp_path):
+    holed = np.where(np.arange(400).reshape(20, 20) == 207, -9999, HEIGHT)
+    options = {
+        "MODEL": "auto",
+        "RASTERS": [raster(tmp_path / "h.tif", holed, nodata=-9999)],
+        "CATEGORICAL_RASTERS": [raster(tmp_path / "c.tif", HEIGHT.T > 25)],
+    }
+    source, path = samples(value=TARGET), tmp_path / "p.tif"
+    run(source, CELL_SIZE=2.5, PREDICTION_RASTER=path, **options)
+    mapped = cells(path)
+    np.testing.assert_array_equal(np.isnan(mapped), np.kron(holed < 0, np.ones((20, 20))))
+    rows = np.flatnonzero(np.isfinite(mapped))[::97]
+    points = run(source, LOCATIONS=layer(centres(path)[rows]), **options)
+    errors = np.abs(mapped.ravel()[rows] - points.column("pi_pred")) / points.column("pi_width")
+    assert 1e-4 < errors.mean() < 0.02  # Above 0, since the lattice was used.
+    assert errors.max() < 0.3
 
 
 def test_nodata_that_is_switched_off_in_qgis_is_a_value(tmp_path):

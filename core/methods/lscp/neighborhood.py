@@ -33,7 +33,8 @@ class Neighborhood:
         shifts: Signed hints of where the value lies, relative to the prediction.
         sizes: Hints of the size of the error.
         distances: To the nearest place, and to two farther neighbours, smoothed.
-        gap: The distance on the ground to the nearest station, smoothed. ``ground`` is the exact one.
+        gap: The distance on the ground to the nearest station, smoothed, and raised between passes.
+        ground: The exact distance on the ground.
         nearest: The exact distance to the nearest place, in space and time.
         lead: Time beyond the observed period, or 0.
     """
