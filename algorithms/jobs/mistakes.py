@@ -22,11 +22,13 @@ _NAMED = 10
 def set_strays_aside(call: Call, layer: Layer, xy: Array) -> Array:
     """Take the position from each stray in ``xy``, and mark those rows. Stop if the rest do not fit the CRS."""
     reasons, geographic = np.full(len(xy), "", object), layer.crs.isGeographic()
+    check = call.progress.check
     # One stray can hide another. When none is left, the estimator's own search finds none either.
-    while (more := explain_strays(np.where((reasons == "")[:, None], xy, np.nan), geographic)).astype(bool).any():
-        call.progress.check()
+    while (
+        (more := explain_strays(np.where((reasons == "")[:, None], xy, np.nan), geographic, check)).astype(bool).any()
+    ):
         reasons += more
-    call.progress.check()
+    check()
     strays = reasons != ""
     layer.check_degrees(xy[~strays])
     if len(rows := np.flatnonzero(strays)):

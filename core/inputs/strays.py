@@ -7,6 +7,7 @@ has an explanation: its position is a placeholder, or undoing a common slip puts
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Callable
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def find_strays(coords: Array, geographic: bool) -> Array:
     return explain_strays(coords, geographic) != ""
 
 
-def explain_strays(coords: Array, geographic: bool) -> Array:
+def explain_strays(coords: Array, geographic: bool, check: Callable[[], None] = lambda: None) -> Array:
     """Return each row's mistake, or "": ``placeholder``, ``sign``, ``swapped``, ``digits`` or ``impossible``.
 
     >>> site = [(-94 + i / 100, 42 + i % 3 / 100) for i in range(12)]
@@ -39,11 +40,13 @@ def explain_strays(coords: Array, geographic: bool) -> Array:
     reasons, located = np.full(len(coords), "", object), np.isfinite(coords).all(axis=1)
     # A station counts once however often it was read, and so does a placeholder.
     distinct, place = np.unique(coords[located, 0] + 1j * coords[located, 1], return_inverse=True)
+    check()
     xy = np.column_stack([distinct.real, distinct.imag])
     found, impossible = np.full(len(xy), "", object), outside_globe(xy) & geographic
     if len(xy) >= _FEWEST and impossible.mean() <= 1 - _BODY:  # With more, it is the CRS that is wrong.
         found[impossible] = "impossible"
-        _judge(xy, found, geographic)
+        _judge(xy, found, geographic, check)
+        check()
         if geographic:
             found[_lonely_origin(xy, found == "")] = "placeholder"
     reasons[located] = found[place]
@@ -65,11 +68,12 @@ def _repairs(xy: Array, centre: Array) -> Iterator[tuple[str, Array]]:
     yield "digits", np.where(placeholder, centre, xy)
 
 
-def _judge(xy: Array, found: Array, geographic: bool) -> None:
+def _judge(xy: Array, found: Array, geographic: bool, check: Callable[[], None]) -> None:
     """Note the strays in ``found``: those of the main site, then those of each site among the places left."""
     points, possible = _positions(xy, geographic), found == ""
     rest = np.flatnonzero(possible)
     while len(rest) >= _FEWEST:
+        check()
         distance = np.linalg.norm(points[rest] - np.median(points[rest], axis=0), axis=1)
         radius = np.sort(distance)[int(_BODY * (len(rest) - 1))]
         body, remote = rest[distance <= _REMOTE * radius], rest[distance > _REMOTE * radius]
