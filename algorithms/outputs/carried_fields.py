@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable
 from itertools import count
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from qgis.core import QgsField
@@ -23,19 +23,19 @@ _SHAPEFILE_TEXT = 254
 class CarriedFields:
     """A layer's fields, renamed or turned into text where the format needs it."""
 
-    def __init__(self, call: Call, fields: Any, features: Sequence[Any], form: Format) -> None:
+    def __init__(self, call: Call, fields: Any, features: Callable[[], Iterable[Any]], form: Format) -> None:
         self._call, self._shapefile = call, form.driver == SHAPEFILE.driver
         self.fields = [QgsField(field) for field in fields]
         self._nested = [index for index, field in enumerate(self.fields) if is_nested(field)]
         for index in self._nested:
             self.fields[index] = new_field(self.fields[index].name(), str)
         if form.geometry:
-            self._avoid_clashes(features, form)
+            self._avoid_clashes(features(), form)
         if form.driver == "ODS":
-            self._refuse_formulas(features)
+            self._refuse_formulas(features())
         self._watch_length = self._shapefile or form.driver == "MapInfo File"
 
-    def _avoid_clashes(self, features: Sequence[Any], form: Format) -> None:
+    def _avoid_clashes(self, features: Iterable[Any], form: Format) -> None:
         """A database ignores letter case, keeps a name for the geometry, and may take a field as its key."""
         names, taken = [field.name().lower() for field in self.fields], {form.geometry.lower()}
         if form.key in names:
@@ -50,7 +50,7 @@ class CarriedFields:
                 self._call.note(tr("In the output, the field {} had to be named {}.").format(old, field.name()))
             taken.add(field.name().lower())
 
-    def _refuse_formulas(self, features: Sequence[Any]) -> None:
+    def _refuse_formulas(self, features: Iterable[Any]) -> None:
         for value in (value for feature in features for value in feature.attributes()):
             if isinstance(value, str) and value.startswith("of:="):
                 raise InputError(tr("In a .ods file, the text '{}' would become a formula: use .xlsx.").format(value))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import repeat
 from typing import Any, Callable
 
@@ -54,13 +55,15 @@ def _position(feature: QgsFeature) -> Any:
     return geometry if geometry.isEmpty() or geometry.boundingBox().isFinite() else None
 
 
-def _varied(features: Sequence[QgsFeature]) -> list[QgsFeature]:
+def _varied(features: Iterable[QgsFeature]) -> list[QgsFeature]:
     """Return a few features, in order, with every type of geometry among them."""
-    first: dict[Any, int] = {}
+    kinds, chosen = set(), []
     for row, feature in enumerate(features):
         geometry = feature.geometry()
-        first.setdefault((geometry.wkbType(), geometry.isEmpty()), row)
-    return [features[row] for row in sorted({*range(min(len(features), _REHEARSED)), *first.values()})]
+        if (kind := (geometry.wkbType(), geometry.isEmpty())) not in kinds or row < _REHEARSED:
+            kinds.add(kind)
+            chosen.append(feature)
+    return chosen
 
 
 def _rows(columns: Sequence[NewField]) -> Iterator[tuple[Any, ...]]:
@@ -139,8 +142,9 @@ class CarriedOutput(_Output):
         super().__init__(call, staging, name, layer.source.wkbType(), layer.crs)
         if self._destination is not None:
             self._features = layer.hold(progress)
-            self._carried = CarriedFields(call, layer.fields, self._features, self._destination.format)
-            sample = _varied(self._features)
+            each = partial(layer.features, progress.worker())  # Unlike the list, this notices a cancel.
+            self._carried = CarriedFields(call, layer.fields, each, self._destination.format)
+            sample = _varied(each())
             self._destination.rehearse(self._extended(sample, _stand_ins(len(sample)), progress.worker()))
 
     def _extended(self, features: Sequence[QgsFeature], columns: Sequence[NewField], progress: Progress) -> Table:
