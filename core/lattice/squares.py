@@ -51,7 +51,9 @@ class _Memory:
     """Evaluates each key once, and says where its row is in ``table``."""
 
     def __init__(self, evaluate: Callable[[Array], Array], columns: int) -> None:
-        self._evaluate, self._keys, self.table = evaluate, np.empty(0, np.int64), np.empty((0, columns))
+        self._evaluate = evaluate
+        self._keys: Array = np.empty(0, np.int64)
+        self.table: Array = np.empty((0, columns))
 
     def __call__(self, keys: Array) -> Array:
         if len(new := np.setdiff1d(keys, self._keys)):
