@@ -43,10 +43,11 @@ def test_the_lattice_is_close_to_every_cell_from_far_fewer_evaluations(monkeypat
 
 
 def test_a_cell_from_the_lattice_does_not_depend_on_the_extent():
+    """Some sums are in single precision, and their last bit can depend on the size of the batch."""
     whole = fitted().predict_interval(CELLS, cell_size=SIZE)
     for rows in (np.flatnonzero(np.hypot(*(CELLS - 0.37).T) < 0.13), np.array([12345])):
         np.testing.assert_allclose(
-            fitted().predict_interval(CELLS[rows], cell_size=SIZE).upper, whole.upper[rows], rtol=1e-9
+            fitted().predict_interval(CELLS[rows], cell_size=SIZE).upper, whole.upper[rows], rtol=1e-7
         )
 
 
@@ -100,7 +101,7 @@ def test_with_rasters_a_cell_does_not_depend_on_the_extent():
 
     whole = upper(CELLS)
     for rows in (np.flatnonzero(np.hypot(*(CELLS - 0.37).T) < 0.13), np.array([101 * 256 + 77])):
-        np.testing.assert_allclose(upper(CELLS[rows]), whole[rows], rtol=1e-9)
+        np.testing.assert_allclose(upper(CELLS[rows]), whole[rows], rtol=1e-7)
 
 
 @pytest.mark.parametrize("settings", [{"method": "gscp"}, {"prediction_column": 0}])
