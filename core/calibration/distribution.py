@@ -24,6 +24,11 @@ def student_scores(freedom: Array) -> Array:
     return s + np.outer(1 / freedom, (s**3 + s) / 4) + np.outer(freedom**-2.0, (5 * s**5 + 16 * s**3 + 3 * s) / 96)
 
 
+def agreeing(chance: Array, threshold: Array, lower: Array, upper: Array, alpha: float) -> Array:
+    """Return the chance of exceeding a threshold, held to what the interval implies if that lies outside it."""
+    return np.clip(chance, (1 - alpha) * (threshold < lower), np.where(threshold > upper, alpha, 1))
+
+
 @dataclass(frozen=True)
 class PredictiveDistribution:
     """For each location, the quantiles of the transformed value at ``LEVELS``."""
@@ -119,4 +124,4 @@ class CalibratedDistribution:
             return None
         chance = ndtr(-self.distribution.score_of(threshold))
         # Interpolating β* must not show as a disagreement at the bounds.
-        return np.clip(chance, (1 - alpha) * (threshold < self.lower), np.where(threshold > self.upper, alpha, 1))
+        return agreeing(chance, threshold, self.lower, self.upper, alpha)

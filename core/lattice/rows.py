@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.distribution import agreeing
 from ..intervals import Intervals
 
 #: The columns. Any quantiles follow.
@@ -28,5 +29,5 @@ def as_intervals(rows: Array, levels: Array, threshold: Array | None, alpha: flo
     upper, quantiles, order = np.maximum(lower, upper), rows[:, QUANTILES:], np.argsort(levels)
     quantiles[:, order] = np.maximum.accumulate(quantiles[:, order], axis=1)
     if threshold is not None:
-        chance = np.clip(chance, (1 - alpha) * (threshold < lower), np.where(threshold > upper, alpha, 1))
+        chance = agreeing(chance, threshold, lower, upper, alpha)
     return Intervals.of(prediction, lower, upper, np.maximum(distance, 0), far > 0.5, chance, quantiles)
