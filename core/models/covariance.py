@@ -66,14 +66,14 @@ class Covariance:
         They are a level, a plane and the variables. Far outside the sample the first two fade, which leaves
         the mean of the observations.
         """
-        ground = coords[:, : self.ground]
-        outside = (np.sum(ground**2, axis=1, keepdims=True) / self.radius**2) ** 3
+        ground = coords[..., : self.ground]
+        outside = (np.sum(ground**2, axis=-1, keepdims=True) / self.radius**2) ** 3
         terms = (
             np.sqrt(_VAGUE) / (1 + (outside / 8) ** 2),
             np.sqrt(self.tilt) * ground / (1 + outside),
             np.sqrt(self.slope) * x,
         )
-        return np.sqrt(self.sills[0]) * np.hstack(terms)
+        return np.sqrt(self.sills[0]) * np.concatenate(terms, axis=-1)
 
     def frame(self, structure: int, coords: Array, x: Array) -> Array:
         """Return positions in which one structure's correlation depends on plain distance."""

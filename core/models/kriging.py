@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
 
 from ..arrays import Array, diagonal
 from ..inputs.sample import Neighbors, Sample
@@ -12,7 +13,7 @@ from .base import Learner, Prediction
 from .covariance import Covariance
 from .interpolator import Interpolator
 from .likelihood import fit_process
-from .patches import choose_patches, invert
+from .patches import cholesky, choose_patches
 from .products import product
 
 
@@ -20,17 +21,20 @@ def fit_trend(sample: Sample, c: Covariance, seed: int) -> Array:
     """Return the coefficients of the trend, by generalized least squares on the patches and within places."""
     y, means = sample.by_place(sample.y), sample.by_place(sample.locations.x)
     size = 1 + c.ground + means.shape[1]
-    left, right = np.eye(size), np.zeros(size)
-    for number, patch in enumerate(choose_patches(sample, seed)[: None if means.shape[1] else 1]):
+    sums = np.eye(size + 1)
+    for number, patches in enumerate(choose_patches(sample, seed)[: None if means.shape[1] else 1]):
         sample.check()
-        place = sample.place[patch.rows]
-        coords, near = sample.place_coords[place] - sample.place_coords[place[0]], means[place][:, c.columns]
+        place = sample.place[patches.rows]
+        coords, near = sample.place_coords[place] - sample.place_coords[place[:, :1]], means[place][..., c.columns]
         terms, matrix = c.trend_terms(sample.place_coords[place], means[place]), c.between(coords, near, coords, near)
         diagonal(matrix)[:] += c.noise(sample.counts[place])
         if number:  # A compact patch has a level and a tilt of its own, and tells only of the variables.
-            matrix += 10 * terms[:, : 1 + c.ground] @ terms[:, : 1 + c.ground].T
-        whitened = patch.weight * product(terms.T, invert(matrix)[0])
-        left, right = left + whitened @ terms, right + whitened @ y[place]
+            plane = terms[..., : 1 + c.ground]
+            matrix += product(10 * plane, plane.swapaxes(1, 2))
+        columns = np.concatenate([terms, y[place][..., None]], axis=-1)
+        whitened = np.vstack([dtrsm(1.0, cholesky(one), part, lower=True) for one, part in zip(matrix, columns)])
+        sums += patches.weight * product(whitened.T, whitened)
+    left, right = sums[:-1, :-1], sums[:-1, -1]
     if sample.repeated and means.shape[1]:
         x, y = sample.within_places()
         x, noise, part = x * np.sqrt(c.slope * c.sills[0]), c.nugget + c.replicate, slice(1 + c.ground, None)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Array, diagonal, some
+from ..arrays import Array, chunks, diagonal, some
 from ..inputs.sample import Sample
 from ..inputs.search import build_tree, nearest
 
@@ -16,17 +16,19 @@ _WHOLE = 400
 _PATCH = 80
 _FINE_PATCHES, _COARSE_PATCHES = 20, 7
 _THINNING = 6
+#: Patches solved together. More would not fit in the processor's cache.
+_STACK = 10
 
 
 @dataclass(frozen=True)
-class Patch:
-    """Rows at distinct places, and their weight in the likelihood."""
+class Patches:
+    """A stack of patches of one size and one weight in the likelihood. Each line of ``rows`` is at distinct places."""
 
     rows: Array
     weight: float
 
 
-def choose_patches(sample: Sample, seed: int) -> list[Patch]:
+def choose_patches(sample: Sample, seed: int) -> list[Patches]:
     """Return one patch spread over the map, and for a large sample compact ones from ever thinner subsamples.
 
     The compact ones gain weight from nothing as the sample grows, so the fit does not jump.
@@ -35,23 +37,30 @@ def choose_patches(sample: Sample, seed: int) -> list[Patch]:
     rows = np.empty(places, int)
     order = rng.permutation(len(sample))
     rows[sample.place[order]] = order  # One reading of each place.
-    patches = [Patch(some(rows, int(np.interp(places, [_WHOLE, 1000], [_WHOLE, 250])), rng), 1.0)]
+    patches = [Patches(some(rows, int(np.interp(places, [_WHOLE, 1000], [_WHOLE, 250])), rng)[None], 1.0)]
     pool, most = rows, _FINE_PATCHES
     while len(pool) > _WHOLE:
         sample.check()
         coords, wanted = sample.locations.coords[pool], min(most, 1.5 * (len(pool) - _WHOLE) / _PATCH)
         tree = sample.tree if pool is rows else build_tree(coords)
         centres = rng.choice(len(pool), int(np.ceil(wanted)), replace=False)
-        patches += [Patch(pool[index], wanted / len(centres)) for index in nearest(tree, coords[centres], _PATCH)[0]]
+        index = nearest(tree, coords[centres], _PATCH)[0]
+        patches += [Patches(pool[index[part]], wanted / len(index)) for part in chunks(len(index), _STACK)]
         pool, most = some(pool, len(pool) // _THINNING, rng), _COARSE_PATCHES
     return patches
 
 
-def invert(matrix: Array, jitter: float = 1e-9) -> tuple[Array, float]:
-    """Return the inverse of a covariance matrix, and the log of its determinant."""
-    factor, failed = lapack.dpotrf(matrix, lower=True)
+def cholesky(matrix: Array, jitter: float = 1e-9) -> Array:
+    """Return the lower factor of a covariance matrix."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
     if failed and jitter < 1:  # Points all but coincide. A little more nugget tells them apart.
-        return invert(matrix + jitter * np.diag(diagonal(matrix)), 10 * jitter)
+        return cholesky(matrix + jitter * np.diag(diagonal(matrix)), 10 * jitter)
+    return factor
+
+
+def invert(matrix: Array) -> tuple[Array, float]:
+    """Return the inverse of a covariance matrix, and the log of its determinant."""
+    factor = cholesky(matrix)
     half = lapack.dpotri(factor, lower=True)[0]
     inverse = half + half.T
     diagonal(inverse)[:] /= 2

@@ -38,11 +38,9 @@ class Posterior:
         self._blocks = [Blocks.of(level, places, covariance) for level in self._levels]
         self._whole = self._whitening(self._blocks[-1], slice(None))
 
-    def _terms(self, coords: Array, x: Array) -> Array:
-        return self._c.trend_terms(_unstacked(coords), _unstacked(x)).reshape(*coords.shape[:-1], -1)
-
     def _prior(self, u: Array, x: Array, v: Array, z: Array) -> Array:
-        c, trend = self._c, product(self._terms(u, x), self._terms(v, z).swapaxes(-1, -2))
+        c = self._c
+        trend = product(c.trend_terms(u, x), c.trend_terms(v, z).swapaxes(-1, -2))
         return c.between(u, x[..., c.columns], v, z[..., c.columns]) + trend
 
     def _whitening(self, blocks: Blocks, rows: Array | slice) -> tuple[Array, Array, Array]:

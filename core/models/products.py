@@ -19,6 +19,8 @@ def product(a: Array, b: Array) -> Array:
     """Return ``a @ b`` for two matrices, or for a stack of them and one matrix or as many."""
     if a.shape[-2] * a.shape[-1] * b.shape[-1] < _WORTH_A_CALL or not len(a):
         return a @ b
-    if a.ndim == 2:
-        return (sgemm if np.result_type(a, b) == np.float32 else dgemm)(1.0, b.T, a.T).T
-    return np.array([product(first, second) for first, second in zip(a, np.broadcast_to(b, (len(a), *b.shape[-2:])))])
+    result = np.empty((*a.shape[:-1], b.shape[-1]), np.float32 if np.result_type(a, b) == np.float32 else float)
+    gemm = sgemm if result.dtype == np.float32 else dgemm
+    for number in np.ndindex(a.shape[:-2]):
+        gemm(1.0, (b[number] if b.ndim > 2 else b).T, a[number].T, c=result[number].T, overwrite_c=True)
+    return result
