@@ -39,6 +39,17 @@ def ranges(starts: Array, counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
 
 
+def unique_runs(values: Array) -> tuple[Array, Array]:
+    """Return the distinct values in order, and each one's position among them. Quick where they come in runs.
+
+    >>> [part.tolist() for part in unique_runs(np.array([7, 7, 2, 7]))]
+    [[2, 7], [1, 1, 0, 1]]
+    """
+    starts = np.flatnonzero(np.r_[len(values) > 0, values[1:] != values[:-1]])
+    distinct, position = np.unique(values[starts], return_inverse=True)
+    return distinct, np.repeat(position, np.diff(np.r_[starts, len(values)]))
+
+
 def some(rows: Array, most: int, rng: np.random.Generator) -> Array:
     """Return ``rows``, or a random ``most`` of them in their original order."""
     return rows if len(rows) <= most else rows[np.sort(rng.choice(len(rows), most, replace=False))]
@@ -49,7 +60,7 @@ def snap(values: Array) -> Array:
 
     Trees and optimizers amplify a difference in the last bit into a visibly different fit.
     """
-    return np.round(values * 2.0**24) / 2.0**24
+    return np.rint(values * 2.0**24) * 2.0**-24
 
 
 def ridge(design: Array, target: Array, penalty: float | Array) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, snap
+from ..arrays import Array, snap, unique_runs
 from ..errors import InputError
 from ..limits import MAX_CATEGORIES
 from .readings import Readings, looks_measured, parse_readings
@@ -89,22 +89,22 @@ class _Numeric:
     def encode(self, values: Array) -> Encoded:
         values = self._numbers(values)
         missing = ~np.isfinite(values)
-        values = np.where(missing, self._middle, values)
+        values = np.where(missing, self._middle, values) if missing.any() else values
         span = self._high - self._low
         novel = (values < self._low - _NOVEL_MARGIN * span) | (values > self._high + _NOVEL_MARGIN * span)
-        values = np.clip(values, self._low - span, self._high + span)
+        values = np.clip(values, self._low - span, self._high + span) if novel.any() else values
         columns = [(values - self._mean) / self._sd]
         if self._skewed:
             columns.append((self._bend(values) - self._bent_mean) / self._bent_sd)
         if self._has_gaps:
             columns.append(missing)
-        return Encoded(np.column_stack(columns), missing, novel)
+        return Encoded(snap(np.array(columns)).T, missing, novel)
 
 
 def _distinct(values: Array) -> tuple[list[object], Array]:
     """Return the distinct values, with None for a missing one, and each row's position among them."""
     if values.dtype.kind in "fiub":
-        labels, index = np.unique(np.where(np.isfinite(values), values, np.inf), return_inverse=True)
+        labels, index = unique_runs(np.where(np.isfinite(values), values, np.inf))
         return [None if np.isinf(label) else label for label in labels.tolist()], index
     seen: dict[object, int] = {}
     positions = [seen.setdefault(value if value == value else None, len(seen)) for value in values.tolist()]
@@ -129,10 +129,10 @@ class _Category:
 
     def encode(self, values: Array) -> Encoded:
         labels, index = _distinct(values)
-        rank = np.array([-2 if label is None else self._rank.get(label, -1) for label in labels], dtype=int)[index]
-        x = 2 * ((rank[:, None] == np.arange(len(self._shares))) - self._shares)
-        x[rank < 0] = 0
-        return Encoded(x, rank == -2, rank == -1)
+        rank = np.array([-2 if label is None else self._rank.get(label, -1) for label in labels], dtype=int)
+        x = 2 * ((rank == np.arange(len(self._shares))[:, None]) - self._shares[:, None])
+        x[:, rank < 0] = 0
+        return Encoded(snap(x).take(index, axis=1).T, (rank == -2)[index], (rank == -1)[index])
 
 
 def _holds_words(values: Array) -> bool:
@@ -158,9 +158,9 @@ class VariableEncoder:
 
         # Trees draw columns by position. Sorting by content makes the order in which they were given irrelevant.
         self._order = sorted((j for j, column in enumerate(self._columns) if column.useful), key=content)
-        ends = np.cumsum([self._columns[j].encode(columns[j][:1]).x.shape[1] for j in self._order], dtype=int)
+        self._ends = np.cumsum([0, *(self._columns[j].encode(columns[j][:1]).x.shape[1] for j in self._order)])
         #: Where each variable's columns lie in what ``encode`` returns.
-        self.columns = {names[j]: slice(start, end) for j, start, end in zip(self._order, [0, *ends], ends)}
+        self.columns = {names[j]: slice(start, end) for j, start, end in zip(self._order, self._ends, self._ends[1:])}
 
     def encode(self, columns: Sequence[Array], count: int) -> Encoded:
         """Encode ``count`` rows. Missing values become the typical value."""
@@ -168,10 +168,11 @@ class VariableEncoder:
             raise InputError(
                 f"The model was fitted with {len(self._columns)} explanatory variables, not {len(columns)}."
             )
-        parts = [Encoded(np.zeros((count, 0)), np.zeros(count, bool), np.zeros(count, bool))]
-        parts += [self._columns[j].encode(columns[j]) for j in self._order]
-        return Encoded(
-            np.hstack([snap(part.x).astype(np.float32) for part in parts]),
-            np.any([part.imputed for part in parts], axis=0),
-            np.any([part.novel for part in parts], axis=0),
-        )
+        x = np.empty((self._ends[-1], count), np.float32)
+        imputed, novel = np.zeros((2, count), bool)
+        for j, start, end in zip(self._order, self._ends, self._ends[1:]):
+            part = self._columns[j].encode(columns[j])
+            x[start:end] = part.x.T
+            imputed |= part.imputed
+            novel |= part.novel
+        return Encoded(np.ascontiguousarray(x.T), imputed, novel)

@@ -9,9 +9,10 @@ from typing import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import TINY, Array, ridge, some
+from ..arrays import TINY, Array, lazy, ridge, some
 from ..inputs.sample import Locations, Sample
 from ..inputs.search import build_tree, nearest
+from ..models.products import product
 from ..models.transform import Transform
 from .rows import BOUNDS, EXCEEDANCE, LOWER, PREDICTION, QUANTILES, UPPER, width
 
@@ -31,9 +32,19 @@ class UsualWidth:
     transform: Transform
     transformed: float
 
+    @lazy
+    def _table(self) -> tuple[Array, Array]:
+        """The predictions at which the width bends, and the width there."""
+        inverse, half = self.transform.inverse, self.transformed / 2
+        middles = (
+            np.unique(np.add.outer(self.transform.scores, [-half, 0, half]))
+            if len(self.transform.scores)
+            else np.zeros(1)
+        )
+        return inverse(middles), inverse(middles + half) - inverse(middles - half)
+
     def __call__(self, rows: Array) -> Array:
-        middle, half = self.transform(rows[..., PREDICTION]), self.transformed / 2
-        return self.transform.inverse(middle + half) - self.transform.inverse(middle - half)
+        return np.interp(rows[..., PREDICTION], *self._table)
 
 
 @dataclass(frozen=True)
@@ -85,23 +96,16 @@ class Effects:
         self._by_level = np.empty((3, len(levels)))
         self._by_level[[LOWER, PREDICTION, UPPER]] = np.maximum(-upward, 0), 1 - np.abs(upward), np.maximum(upward, 0)
 
-    def moved(self, rows: Array, x: Array) -> Array:
-        """Return the results, moved to where the true variables ``x`` put them."""
-        found = rows[..., : self.results]
-        if not x.shape[-1]:
-            return found
-        found, shift = (
-            found.copy(),
-            np.einsum("...p,kp->...k", x - rows[..., self.results :], self._slopes.mean.T.copy()),
-        )
-        found[..., EXCEEDANCE] = ndtr(
-            ndtri(np.clip(found[..., EXCEEDANCE], 0, 1)) + 2 * self._score * shift[..., PREDICTION]
-        )
-        shift *= self._slopes.usual(rows)[..., None]
-        found[..., BOUNDS] += shift
-        found[..., QUANTILES:] += np.einsum("...k,kq->...q", shift, self._by_level)
-        return found
-
-    def doubt(self, rows: Array, x: Array) -> Array:
-        """Return by what share of the width ``moved`` is likely to miss."""
-        return np.sqrt(np.einsum("np,p->n", (x - rows[:, self.results :]) ** 2, self._slopes.variance))
+    def moved(self, rows: Array, x: Array) -> tuple[Array, Array]:
+        """Return the results where the true variables ``x`` put them, and by what share of the width they may miss."""
+        if not x.shape[1]:
+            return rows, np.zeros(len(rows))
+        found, moves = rows[:, : self.results].copy(), x - rows[:, self.results :]
+        shift = product(moves, self._slopes.mean)
+        if not np.isnan(found[:, EXCEEDANCE]).all():
+            score = ndtri(np.clip(found[:, EXCEEDANCE], 0, 1))
+            found[:, EXCEEDANCE] = ndtr(score + 2 * self._score * shift[:, PREDICTION])
+        shift *= self._slopes.usual(rows)[:, None]
+        found[:, BOUNDS] += shift
+        found[:, QUANTILES:] += product(shift, self._by_level)
+        return found, np.sqrt(np.einsum("np,p->n", np.square(moves, out=moves), self._slopes.variance))

@@ -11,7 +11,8 @@ from typing import Callable
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..arrays import Array, chunks
+from ..arrays import Array, chunks, unique_runs
+from ..models.products import product
 from ..progress import Progress
 from .effects import Effects
 from .rows import BOUNDS, FAR, width
@@ -21,6 +22,8 @@ _SIDES = (32, 16, 8, 4)
 #: The finest squares may miss by this many times the tolerance, and a single place by the second figure.
 _FINEST, _AT_ONE_PLACE = 2.0, 1.5
 _NODES = np.array([(column, row) for column in range(3) for row in range(3)])
+#: The nodes that are no corners.
+_BETWEEN = np.any(_NODES == 1, axis=1)
 _SHIFT = 2**31
 #: A cell can be numbered if it lies within this many cells of the origin.
 FARTHEST = _SHIFT // 2
@@ -45,6 +48,10 @@ def _interpolate(table: Array, nodes: Array, position: Array) -> Array:
     """Return rows at positions that are counted in squares, each from its square's nine rows of the table."""
     weights = _weights(position - np.floor(position), True).ravel()
     return csr_matrix((weights, nodes.ravel(), 9 * np.arange(len(nodes) + 1)), (len(nodes), len(table))) @ table
+
+
+def _misses(effects: Effects, guess: Array, exact: Array) -> Array:
+    return np.abs(effects.moved(guess, exact[:, effects.results :])[0] - exact[:, : effects.results])
 
 
 class _Memory:
@@ -82,38 +89,39 @@ def fill(
         observed: The places not to smooth over.
     """
     reach, finest, columns = size * _SIDES[0], size * _SIDES[-1] / 2, effects.results + x.shape[1]
-    observed = observed[np.all((observed > cells.min(axis=0) - reach) & (observed < cells.max(axis=0) + reach), axis=1)]
+    for axis, along in enumerate(cells.T):
+        observed = observed[(observed[:, axis] > along.min() - reach) & (observed[:, axis] < along.max() + reach)]
     at_nodes = _Memory(lambda keys: evaluate(_indices(keys) * finest), columns)
     at_observed = _Memory(lambda rows: evaluate(observed[rows]), columns)
     table, left = np.full((len(cells), effects.results), np.nan), np.arange(len(cells))
     for number, side in enumerate(_SIDES):
         progress.advance(number / len(_SIDES))
-        position = cells[left] / (size * side)
-        squares, square = np.unique(_keys(np.floor(position).astype(np.int64)), return_inverse=True)
+        position = cells.take(left, axis=0) / (size * side)
+        squares, square = unique_runs(_keys(np.floor(position).astype(np.int64)))
         nodes = at_nodes(_keys((2 * _indices(squares)[:, None] + _NODES) * (side // _SIDES[-1])))
-        known, share = at_nodes.table[nodes], tolerance * (_FINEST if side == _SIDES[-1] else 1)
-        allowed = share * width(known).mean(axis=1)
-        guess = np.einsum("jk,nkc->njc", _weights(_NODES / 2, False), known)
-        misses = (effects.moved(guess, known[..., effects.results :]) - known[..., : effects.results])[..., BOUNDS]
-        passed = (np.sum(misses**2, axis=1).max(axis=1) / 5 <= allowed**2) & (np.ptp(known[..., FAR], axis=1) == 0)
+        known, share = at_nodes.table.take(nodes.T, axis=0), tolerance * (_FINEST if side == _SIDES[-1] else 1)
+        allowed = share * width(known).mean(axis=0)
+        guess = product(_weights(_NODES[_BETWEEN] / 2, False), known.reshape(len(_NODES), -1)).reshape(-1, columns)
+        misses = _misses(effects, guess, known[_BETWEEN].reshape(-1, columns))[:, BOUNDS].reshape(-1, len(squares), 3)
+        passed = (np.mean(misses**2, axis=0).max(axis=1) <= allowed**2) & (np.ptp(known[..., FAR], axis=0) == 0)
 
         place = observed / (size * side)
         own = np.minimum(np.searchsorted(squares, keys := _keys(np.floor(place).astype(np.int64))), len(squares) - 1)
         rows = np.flatnonzero((squares[own] == keys) & passed[own])
         stored = at_observed(rows)
         guess, exact = _interpolate(at_nodes.table, nodes[own[rows]], place[rows]), at_observed.table[stored]
-        misses = np.abs(effects.moved(guess, exact[:, effects.results :]) - exact[:, : effects.results])
+        misses = _misses(effects, guess, exact)
         failed = (misses[:, BOUNDS].max(axis=1) > _AT_ONE_PLACE * allowed[own[rows]]) | (misses[:, FAR] > 0.5)
         passed[own[rows][failed]] = False
 
         done, settled = np.flatnonzero(passed[square]), passed[square]
         for part in chunks(len(done), 8192):
             rows = done[part]
-            guess, own_x = _interpolate(at_nodes.table, nodes[square[rows]], position[rows]), x[left[rows]]
-            sure = effects.doubt(guess, own_x) <= _AT_ONE_PLACE * share
-            table[left[rows[sure]]] = effects.moved(guess, own_x)[sure]
-            settled[rows] = sure
+            guess = _interpolate(at_nodes.table, nodes.take(square[rows], axis=0), position.take(rows, axis=0))
+            table[left[rows]], doubt = effects.moved(guess, x.take(left[rows], axis=0))
+            settled[rows] = doubt <= _AT_ONE_PLACE * share
         if not len(left := left[~settled]):
             break
+    table[left] = np.nan
     progress.advance(1)
     return table

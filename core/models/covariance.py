@@ -82,22 +82,30 @@ class Covariance:
             return position
         return np.concatenate([position, x * np.sqrt(self.unlike)], axis=-1)
 
+    def at(self, structure: int, distance: Array) -> Array:
+        """Return one structure's covariance, without the drift, at distances in its frame. They are overwritten."""
+        sill = self.sills[structure]
+        if structure:
+            return np.exp(np.subtract(np.log(sill), distance, out=distance), out=distance)
+        total = np.exp(-distance)
+        distance *= self.smooth * sill
+        distance += sill
+        total *= distance
+        return total
+
     def between(self, u: Array, x: Array, v: Array, z: Array) -> Array:
         """Return the noise-free covariance between positions, each with its ``columns`` of the variables."""
-        total: Array = np.empty(0)
-        for structure, sill in enumerate(self.sills):
+
+        def part(structure: int) -> Array:
             first = self.frame(structure, u, x)
-            distance = squared_distances(first, first if v is u else self.frame(structure, v, z))
-            np.sqrt(distance, out=distance)
-            if structure:
-                total += np.exp(np.subtract(np.log(sill), distance, out=distance), out=distance)
-                continue
-            total = np.exp(-distance)
-            distance *= self.smooth * sill
-            distance += sill
-            total *= distance
-            if len(self.columns):
-                total *= 1 + product(x * self.drift, z.swapaxes(-1, -2))
+            squared = squared_distances(first, first if v is u else self.frame(structure, v, z))
+            return self.at(structure, np.sqrt(squared, out=squared))
+
+        total = part(0)
+        if len(self.columns):
+            total *= 1 + product(x * self.drift, z.swapaxes(-1, -2))
+        for structure in range(1, len(self.sills)):
+            total += part(structure)
         return total
 
     def variance(self, x: Array) -> Array:

@@ -9,19 +9,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import TINY, Array
 from .blocks import Blocks
 from .covariance import Covariance
+from .products import product
 
 NEIGHBORS = 20
 #: A neighbour near the edge gets about this share of the semivariance there as noise, and one on it infinitely more.
 _FADE = 0.1
 #: The prior variance of the local mean, in total sills. Large, so that kriging is ordinary rather than simple.
 _LOCAL_MEAN = 10.0
-#: Nearby locations share most neighbours. Their covariances are tabulated if the table has under this share of
-#: all the systems' entries.
-_SHARED = 0.25
 
 
 class LocalKriging:
@@ -40,16 +39,29 @@ class LocalKriging:
 
     def _between(self, first: list[Array], second: list[Array]) -> Array:
         """Return the covariances between two arrays of points, given in frames that broadcast against each other."""
-        c, distances = self._c, []
-        for ours, theirs in zip(first[:-1], second):
-            lags = ours - theirs
-            distances.append(np.sqrt(np.einsum("d...,d...->...", lags, lags)))
-        total = (distances[0] * (c.smooth * c.sills[0]) + c.sills[0]) * np.exp(-distances[0])
-        if len(c.columns):
+
+        def part(structure: int) -> Array:
+            lags = first[structure] - second[structure]
+            return self._c.at(structure, np.sqrt(np.einsum("d...,d...->...", lags, lags)))
+
+        total = part(0)
+        if len(self._c.columns):
             total *= np.einsum("d...,d...->...", first[-1], second[-1]) + 1
-        for sill, distance in zip(c.sills[1:], distances[1:]):
-            total += np.exp(np.subtract(np.log(sill), distance, out=distance), out=distance)
+        for structure in range(1, len(self._c.sills)):
+            total += part(structure)
         return total
+
+    def _table(self, blocks: Array) -> Array:
+        """Return the covariances between all pairs of some blocks, but for the diagonal."""
+        *frames, drift = (frame.T[blocks] for frame in self._frames)
+        short, *others = (self._c.at(structure, pdist(frame)) for structure, frame in enumerate(frames))
+        if not drift.size:
+            return squareform(sum(others, short))
+        table = product(drift, drift.T)
+        table += 1
+        table *= squareform(short)
+        table += squareform(sum(others[1:], others[0]))
+        return table
 
     def _variance(self, frames: list[Array]) -> Array:
         return self._c.sills.sum() + self._c.sills[0] * np.sum(frames[-1] ** 2, axis=0)
@@ -57,12 +69,11 @@ class LocalKriging:
     def _among(self, index: Array, frames: list[Array]) -> Iterator[Array]:
         """Yield the covariances of each neighbour with those after it."""
         k, blocks = len(index), np.flatnonzero(np.bincount(index.ravel()))
-        if len(blocks) ** 2 > _SHARED * k * index.size:
+        if len(blocks) ** 2 > k * index.size:  # Else the locations share so many neighbours that a table is quicker.
             for j in range(k):
                 yield self._between([f[:, j + 1 :] for f in frames], [f[:, j, None] for f in frames])
             return
-        shared, position = [frame[:, blocks] for frame in self._frames], np.empty(blocks[-1] + 1, int)
-        table = self._between([f[:, None] for f in shared], [f[:, :, None] for f in shared])
+        table, position = self._table(blocks), np.empty(blocks[-1] + 1, int)
         position[blocks] = np.arange(len(blocks))
         index = position.take(index)
         for j in range(k):
