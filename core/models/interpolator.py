@@ -9,13 +9,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
+from scipy.linalg.lapack import dtrtri
 
 from ..arrays import TINY, Array, chunks, diagonal, smoothstep
 from ..inputs.sample import Neighbors, Sample
 from .blocks import Blocks
 from .covariance import Covariance
 from .local_kriging import NEIGHBORS, LocalKriging
-from .patches import invert
+from .patches import cholesky
 from .products import product
 
 #: Between these numbers of places, the one exact system gives way to the local ones.
@@ -34,21 +36,23 @@ class _Exact:
         self._near, self._terms = blocks.x[:, c.columns], c.trend_terms(blocks.coords, blocks.x)
         matrix = c.between(blocks.coords, self._near, blocks.coords, self._near) + product(self._terms, self._terms.T)
         diagonal(matrix)[:] += blocks.noise
-        self._inverse = invert(matrix)[0]
-        self._dual = self._inverse @ blocks.values
+        self._whitening = dtrtri(cholesky(matrix), lower=True)[0]
+        self._values = self._whitening @ blocks.values
 
     def __call__(self, coords: Array, x: Array, twin: Array, own: Array | None) -> tuple[Array, Array]:
         c, rows = self._c, np.arange(len(coords))
         terms = c.trend_terms(coords, x)
         toward = c.between(coords, x[:, c.columns], self._blocks.coords, self._near) + product(terms, self._terms.T)
         toward[rows[twin >= 0], twin[twin >= 0]] += c.nugget
-        weights, values = product(toward, self._inverse), toward @ self._dual
+        whitened = dtrmm(1.0, self._whitening, toward.T, lower=True, overwrite_b=True).T
         prior = c.variance(x[:, c.columns]) + np.sum(terms**2, axis=1)
-        variance = prior - np.einsum("nk,nk->n", weights, toward)
-        if own is None or len(self._inverse) == 1:
+        values, variance = product(whitened, self._values), prior - np.einsum("nk,nk->n", whitened, whitened)
+        if own is None or len(self._values) == 1:
             return values, variance
-        step = weights[rows, own] / self._inverse[own, own]  # Takes the location's own place out again.
-        return values - step[:, None] * self._dual[own], variance + step * weights[rows, own]
+        itself = self._whitening.T[own]  # Takes the location's own place out again.
+        weight = np.einsum("nk,nk->n", whitened, itself)
+        step = weight / np.einsum("nk,nk->n", itself, itself)
+        return values - step[:, None] * product(itself, self._values), variance + step * weight
 
 
 class Interpolator:
