@@ -16,13 +16,13 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.inputs.space import wrap_longitudes
 from ..i18n import tr
+from .bands import Band, Window, group_cells
 from .call import Call
 from .compat import is_null
 from .crs import reproject, transform_between
 from .gdal_errors import checked
 from .secrets import without_secrets
 
-_WINDOW = 512
 #: In cells. A point on a cell's edge then falls the same way, however its coordinate was rounded.
 _NUDGE = 1e-7
 
@@ -67,21 +67,6 @@ def _as_raster(call: Call, name: str, item: Any) -> Any:
     raise InputError(text.format(name, without_secrets(source), ", ".join(variables[:10])))
 
 
-class _Window:
-    """Some of the points, with the box of cells that they lie in."""
-
-    def __init__(self, points: Array, column: Array, row: Array) -> None:
-        left, top = int(column.min()), int(row.min())
-        self.points, self._box = points, (left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
-        self._cells = (row - top) * self._box[2] + column - left
-
-    def read(self, band: Any, kind: int, dtype: type) -> Array:
-        data = band.ReadRaster(*self._box, buf_type=kind)
-        if data is None:
-            raise RuntimeError(tr("it is damaged or incomplete"))
-        return np.frombuffer(data, dtype).take(self._cells)
-
-
 class Raster:
     """One raster layer. A point gets the value of the cell that it lies in."""
 
@@ -107,16 +92,13 @@ class Raster:
             for band in range(1, 2 if first_band_only else self._dataset.RasterCount + 1)
             if band == 1 or self._dataset.GetRasterBand(band).GetColorInterpretation() != gdal.GCI_AlphaBand
         ]
-        provider = layer.dataProvider()
-        self._unmasked = [
-            b for b in self.bands if provider.sourceHasNoDataValue(b) and not provider.useSourceNoDataValue(b)
-        ]
-        self._user_nodata = {band: [(r.min(), r.max()) for r in provider.userNoDataValues(band)] for band in self.bands}
+        with checked(self._problem):
+            self._readers = [Band(self._dataset, layer.dataProvider(), number) for number in self.bands]
 
     def band_names(self) -> list[str]:
         return [self.name] if len(self.bands) == 1 else [f"{self.name}@{band}" for band in self.bands]
 
-    def windows(self, xy: Array) -> list[_Window]:
+    def windows(self, xy: Array) -> list[Window]:
         with self._lock, checked(self._problem):
             x, y = reproject(xy, self._transform).T
         if self._west is not None:
@@ -124,41 +106,16 @@ class Raster:
         t, (width, height) = self._to_cell, self._size
         column, row = np.floor(t[0] + t[1] * x + t[2] * y + _NUDGE), np.floor(t[3] + t[4] * x + t[5] * y + _NUDGE)
         inside = np.flatnonzero((column >= 0) & (column < width) & (row >= 0) & (row < height))
-        column, row = column[inside].astype(np.int64), row[inside].astype(np.int64)
-        window = row // _WINDOW * width + column // _WINDOW
-        order = np.argsort(window, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(window[order])) + 1) if len(order) else []
-        return [_Window(inside[group], column[group], row[group]) for group in groups]
+        return group_cells(inside, column[inside].astype(np.int64), row[inside].astype(np.int64))
 
-    def values(self, windows: list[_Window], count: int) -> Array:
+    def values(self, windows: list[Window], count: int) -> Array:
         result = np.full((len(self.bands), count), np.nan)
         with self._lock, checked(self._problem):
             for window in windows:
                 self._check()
-                for values, band in zip(result, self.bands):
-                    values[window.points] = self._read(band, window)
+                for values, band in zip(result, self._readers):
+                    values[window.points] = band.read(window)
         return result
-
-    def _read(self, number: int, window: _Window) -> Array:
-        band = self._dataset.GetRasterBand(number)
-        raw = window.read(band, gdal.GDT_Float64, np.float64)
-        values = raw * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
-        valid = np.isfinite(values)
-        if number not in self._unmasked and _may_be_masked(band, raw):
-            valid &= window.read(band.GetMaskBand(), gdal.GDT_Byte, np.uint8) > 0
-        for low, high in self._user_nodata[number]:  # An open end is NaN, which no comparison passes.
-            valid &= (values < low) | (values > high)
-        values[~valid] = np.nan
-        return values
-
-
-def _may_be_masked(band: Any, raw: Array) -> bool:
-    """GDAL decides what is nodata, but its mask is slow, so it is asked only if a value comes close."""
-    flags, nodata = band.GetMaskFlags(), band.GetNoDataValue()
-    if flags != gdal.GMF_NODATA or nodata is None:
-        return bool(flags != gdal.GMF_ALL_VALID)
-    slack = 1 + 1e-3 * abs(nodata)
-    return bool(np.any((raw >= nodata - slack) & (raw <= nodata + slack)))
 
 
 def sample_rasters(rasters: Sequence[Raster], xy: Array) -> list[Array]:
