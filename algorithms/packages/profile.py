@@ -41,11 +41,14 @@ def deactivate() -> None:
 
 def _load(module: str) -> None:
     """Import a large package. The collector would spend a quarter of that time on objects that all stay."""
-    collecting = gc.isenabled()
+    collecting, fresh = gc.isenabled(), module not in sys.modules
     gc.disable()
     try:
         importlib.import_module(module)
     finally:
+        if fresh and not gc.get_freeze_count():  # This moves them to its oldest generation without a scan.
+            gc.freeze()
+            gc.unfreeze()
         if collecting:
             gc.enable()
 
