@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..arrays import TINY, Array, some
+from ..arrays import TINY, Array, chunks, some
 from ..calibration import holdouts
 from ..fit import Fit
+from ..inputs.sample import CHUNK, Neighbors
+from ..inputs.search import build_tree
 from ..progress import Progress
 
 _ROWS = 600
@@ -23,13 +23,20 @@ def importance(fit: Fit, progress: Progress) -> dict[str, float]:
 
     def errors(fold: holdouts.Holdout) -> Array:
         rest, rng = fold.rest(sample), np.random.default_rng(fit.settings.seed)
-        predictor, rows, totals = fit.method.learner(rest), some(fold.rows, _ROWS, rng), []
-        for part in (slice(0), *columns.values()):
-            x = sample.locations.x[rows]
-            x[:, part] = sample.locations.x[rng.integers(len(sample), size=len(rows)), part]
-            found = predictor.predict(rest.neighbors(replace(sample.locations[rows], x=x)))
-            totals.append(np.sum((found.mean - sample.drawn[rows]) ** 2))
-        return np.array(totals)
+        predictor, rows, x = fit.method.learner(rest), some(fold.rows, _ROWS, rng), sample.locations.x
+        parts = [slice(0), *columns.values()]
+        donors, totals = np.array([rng.integers(len(sample), size=len(rows)) for _ in parts]), np.zeros(len(parts))
+        # Each row is predicted once for each variable, from the same neighbours. Nearby rows share many of those.
+        nearby = build_tree(sample.locations.coords[rows]).indices
+        for chunk in chunks(len(rows), max(CHUNK // len(parts), 1)):
+            own = rows[nearby[chunk]]
+            near, copies = rest.neighbors(sample.locations[own]), np.repeat(np.arange(len(own)), len(parts))
+            locations = near.locations[copies]
+            for number, part in enumerate(parts):
+                locations.x[number :: len(parts), part] = x[donors[number, nearby[chunk]], part]
+            found = predictor.predict(Neighbors(rest, locations, near.index[copies], near.distance[copies]))
+            totals += np.sum((found.mean.reshape(-1, len(parts)) - sample.drawn[own, None]) ** 2, axis=0)
+        return totals
 
     intact, *shuffled = (
         np.sum(list(progress.map(errors, folds[: -(-holdouts.FOLDS * _ROWS // len(sample))])), axis=0) + TINY**2
