@@ -21,6 +21,8 @@ from .rows import BOUNDS, FAR, width
 _SIDES = (32, 16, 8, 4)
 #: The finest squares may miss by this many times the tolerance, and a single place by the second figure.
 _FINEST, _AT_ONE_PLACE = 2.0, 1.5
+#: Observations that are under this share of the cells are evaluated in one batch, rather than as squares need them.
+_FEW_OBSERVED = 0.01
 _NODES = np.array([(column, row) for column in range(3) for row in range(3)])
 #: The nodes that are no corners.
 _BETWEEN = np.any(_NODES == 1, axis=1)
@@ -39,9 +41,10 @@ def _indices(keys: Array) -> Array:
 
 def _weights(offsets: Array, quadratic: bool) -> Array:
     """Return the nine nodes' weights at places in the unit square."""
-    t = offsets.T
+    t = np.ascontiguousarray(offsets.T)
     parts = [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)] if quadratic else [1 - t, 0 * t, t]
-    return np.column_stack([parts[column][0] * parts[row][1] for column, row in _NODES])
+    across, up = np.array(parts).swapaxes(0, 1)
+    return (across[:, None] * up).reshape(len(_NODES), -1).T
 
 
 def _interpolate(table: Array, nodes: Array, position: Array) -> Array:
@@ -93,6 +96,8 @@ def fill(
         observed = observed[(observed[:, axis] > along.min() - reach) & (observed[:, axis] < along.max() + reach)]
     at_nodes = _Memory(lambda keys: evaluate(_indices(keys) * finest), columns)
     at_observed = _Memory(lambda rows: evaluate(observed[rows]), columns)
+    if len(observed) < _FEW_OBSERVED * len(cells):
+        at_observed(np.arange(len(observed)))
     table, left = np.full((len(cells), effects.results), np.nan), np.arange(len(cells))
     for number, side in enumerate(_SIDES):
         progress.advance(number / len(_SIDES))
