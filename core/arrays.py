@@ -70,7 +70,7 @@ def ridge(design: Array, target: Array, penalty: float | Array) -> Array:
 
 def smoothstep(values: Array | float, start: float, end: float) -> Array:
     """Rise from 0 at ``start`` to 1 at ``end``, with no kink at either."""
-    share = np.clip((values - start) / (end - start), 0, 1)
+    share = np.minimum(np.maximum((values - start) / (end - start), 0), 1)
     return share * share * (3 - 2 * share)
 
 

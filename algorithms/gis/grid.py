@@ -68,12 +68,14 @@ class Grid:
         return int(np.clip(np.sqrt(most) // TILE, 1, _LARGEST_TILE))
 
     def tiles(self, blocks: int = 1) -> list[Tile]:
+        """Return the tiles, the small ones last, so that the threads finish at about the same time."""
         side = TILE * blocks
-        return [
+        tiles = [
             Tile(column, row, min(side, self.columns - column), min(side, self.rows - row))
             for row in range(0, self.rows, side)
             for column in range(0, self.columns, side)
         ]
+        return sorted(tiles, key=lambda tile: -tile.columns * tile.rows)
 
     def centres(self, tile: Tile) -> Array:
         """Return the x and y of a tile's cells, row by row."""
