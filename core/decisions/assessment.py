@@ -115,14 +115,14 @@ def assess(fit: Fit, points: PointTable, progress: Progress) -> Assessment:
     if not len(located):
         raise InputError("There is no cell with a position to assess.")
     points, alpha = points[some(located, CELLS, np.random.default_rng(0))], fit.settings.alpha
-    found = fit.predict(points, None, NO_LEVELS, None, progress.part(0, 0.3))
-    held = fit.last_held_out or fit.held_out(None, NO_LEVELS, progress.part(0.3, 0.6))
+    held = fit.last_held_out or fit.held_out(None, NO_LEVELS, progress.part(0, 0.5))
     scores = metrics.summarize(held.prediction, held.lower, held.upper, fit.y, alpha)
     holds = _holds(scores, alpha)
     if isinstance(fit.method, CrossLscp):
-        error = float(Cells.of(fit, points, "", progress.part(0.6, 1)).variance.mean())
+        cells = Cells.of(fit, points, "", progress.part(0.5, 1))
+        found, error = cells.intervals, float(cells.variance.mean())
     else:
-        growth = _kriging_growth(fit, points)
+        found, growth = fit.predict(points, None, NO_LEVELS, None, progress.part(0.5, 1)), _kriging_growth(fit, points)
         error = scores.rmse**2 * float(growth.mean())
         narrow = np.mean(found.width / np.sqrt(growth)) < _KEPT_WIDTH * scores.width
         holds = "not in gaps" if narrow and holds == "yes" else holds

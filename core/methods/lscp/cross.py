@@ -136,9 +136,10 @@ class CrossLscp:
             scores.append(found.distribution.score_of(self.transform.inverse(pairs.y)))
         return LevelShift(np.concatenate(scores), alpha if self._settings.tails == "equal" else None)
 
-    def _intervals(
+    def intervals(
         self, found: CalibratedDistribution, d: Neighborhood, threshold: Array | None, levels: Array
     ) -> Intervals:
+        """Read intervals off corrected distributions. Their levels are shifted here, if any are asked for."""
         far = (d.ground > self.reach + TINY) | (d.lead > self._lead + TINY)
         if threshold is not None or len(levels):
             found = self._shift(found, self.support.pairs(d.gap))
@@ -163,7 +164,7 @@ class CrossLscp:
         return self._shift(found, self.support.pairs(d.gap)), d
 
     def predict(self, locations: Locations, threshold: Array | None, levels: Array) -> Intervals:
-        return self._intervals(*self._at(locations), threshold, levels)
+        return self.intervals(*self._at(locations), threshold, levels)
 
     def held_out(self, threshold: Array | None, levels: Array, progress: Progress) -> Intervals:
         """Each row's interval is modelled and corrected without its own region."""
@@ -177,7 +178,7 @@ class CrossLscp:
 
         def work(batch: tuple[int, Array]) -> Intervals:
             d, level = pairs.neighborhood[batch[1]], None if threshold is None else threshold[pairs.row[batch[1]]]
-            return self._intervals(
+            return self.intervals(
                 self._corrected(self._out_of_sample(batch), corrections[batch[0]], d, alpha), d, level, levels
             )
 
@@ -200,7 +201,7 @@ class CrossLscp:
             return (
                 alpha,
                 pairs.row,
-                self._intervals(raw.stretched(lower, upper, factor), pairs.neighborhood, None, NO_LEVELS),
+                self.intervals(raw.stretched(lower, upper, factor), pairs.neighborhood, None, NO_LEVELS),
             )
 
         return list(progress.map(work, CURVE_ALPHAS))
