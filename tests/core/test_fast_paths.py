@@ -6,11 +6,13 @@ from fields import hills
 from spatial_conformal.core import CancelledError, Progress, SpatialConformal
 from spatial_conformal.core.calibration.leaf_tables import LeafTable, bin_edges
 from spatial_conformal.core.inputs.sample import Locations, Sample
+from spatial_conformal.core.lattice.effects import UsualWidth
 from spatial_conformal.core.methods.lscp.error_model import _guide
 from spatial_conformal.core.models.kriging import Kriging
 from spatial_conformal.core.models.likelihood import Likelihood, fit_process
 from spatial_conformal.core.models.patches import choose_patches
 from spatial_conformal.core.models.products import product
+from spatial_conformal.core.models.transform import Transform
 from spatial_conformal.core.progress import serial_blas
 from threadpoolctl import threadpool_info
 
@@ -69,15 +71,27 @@ def test_kriging_follows_the_textbook_system_on_all_the_points(count, tolerance)
     assert np.mean(np.abs(found.spreads[0] / sd - 1)) < tolerance / 2
 
 
-def test_neighbours_that_are_tabulated_for_close_cells_give_what_each_cell_gets_alone():
+@pytest.mark.parametrize(("variables", "timed"), [(0, False), (1, False), (1, True)])
+def test_neighbours_that_are_tabulated_for_close_cells_give_what_scattered_cells_get(variables, timed):
     coords, y, feature = hills(700)
-    sample, rng = Sample(Locations(coords, feature[:, None]), y, lambda: None), np.random.default_rng(0)
+    rng, x = np.random.default_rng(0), feature[:, None][:, :variables]
+    coords = np.column_stack([np.tile(coords[:350], (2, 1)), 0.1 * rng.random(700)]) if timed else coords
+    sample = Sample(Locations(coords, x, timed), y, lambda: None)
     kriging = Kriging(sample, fit_process(sample, 0)[0], 0)
-    cells = Locations(0.5 + 0.02 * rng.random((400, 2)), feature[:400, None])
-    together = kriging.predict(sample.neighbors(cells))
+    cells = Locations(np.vstack([coords[0] + 0.02 * rng.random((400, 2 + timed)), coords[-4:]]), x[:404], timed)
+    together = kriging.predict(sample.neighbors(cells[:400]))
     for row in range(0, 400, 50):
-        alone = kriging.predict(sample.neighbors(cells[row : row + 1]))
-        np.testing.assert_allclose([alone.mean[0], alone.spreads[0][0]], [together.mean[row], together.spreads[0][row]])
+        apart = kriging.predict(sample.neighbors(cells[np.r_[row, 400:404]]))
+        np.testing.assert_allclose([apart.mean[0], apart.spreads[0][0]], [together.mean[row], together.spreads[0][row]])
+
+
+@pytest.mark.parametrize("bent", [False, True])
+def test_the_usual_widths_table_is_exact(bent):
+    knots = np.linspace(-30, 30, 61)
+    transform, values = Transform(np.sinh(knots), knots) if bent else Transform.identity(), np.linspace(-50, 50, 333)
+    middle = transform(values)
+    expected = transform.inverse(middle + 0.7) - transform.inverse(middle - 0.7)
+    np.testing.assert_allclose(UsualWidth(transform, 1.4)(values[:, None]), expected)
 
 
 @pytest.mark.parametrize("kind", [np.float32, np.float64])

@@ -33,6 +33,7 @@ from qgis.core import (
     QgsRasterRange,
 )
 from spatial_conformal.algorithms.gis import grid
+from spatial_conformal.algorithms.gis.bands import Band, group_cells
 
 HEIGHT = np.random.default_rng(1).integers(0, 50, (20, 20)).astype(float)
 ROW, COLUMN = ((SOUTH + 1000 - XY[:, 1]) // 50).astype(int), ((XY[:, 0] - WEST) // 50).astype(int)
@@ -84,6 +85,21 @@ def test_scale_and_offset_are_applied(tmp_path):
     truth = HEIGHT * 0.5 + 100
     path = raster(tmp_path / "packed.tif", HEIGHT, scale=0.5, offset=100)
     assert "probably trained it" in run(samples(value=truth[ROW, COLUMN]), "calibrate", PREDICTION_LAYER=path).warnings
+
+
+@pytest.mark.parametrize("kind", ["Int16", "Int32", "Float32", "Float64"])
+@pytest.mark.parametrize("side", [20, 1500])
+def test_each_type_of_band_is_read_exactly_in_one_box_or_in_several(kind, side, tmp_path):
+    rng, path = np.random.default_rng(0), str(tmp_path / "typed.tif")
+    values = rng.integers(*((-(2**15), 2**15) if kind == "Int16" else (2**24, 2**25)), (side, side))
+    gdal.Translate(path, raster(tmp_path / "wide.tif", values), outputType=gdal.GetDataTypeByName(kind))
+    stored, source, (row, column) = gdal.Open(path), QgsRasterLayer(path), rng.integers(side, size=(2, 500))
+    band, windows = Band(stored, source.dataProvider(), 1), group_cells(np.arange(500), column, row)
+    found = np.full(500, np.nan)
+    for window in windows:
+        found[window.points] = band.read(window)
+    assert len(windows) == (1 if side == 20 else 9)
+    assert np.array_equal(found, values.astype(kind.lower())[row, column])
 
 
 @pytest.mark.parametrize("kind", ["nodata", "nan", "set in QGIS"])
