@@ -59,11 +59,12 @@ class BinnedDistribution:
         """
         result, widths = np.empty((len(self.cumulative), len(levels))), np.diff(self.edges).astype(np.float32)
         levels = np.clip(levels, 1e-3, 1 - 1e-3)
+        short, least, most = np.zeros((3, *self._middles.shape), np.float32)  # NumPy is slow to compare with a scalar.
         for j, (level, reach) in enumerate(zip(levels, np.minimum(0.8 * np.minimum(levels, 1 - levels), 0.05))):
-            short = np.maximum(np.float32(level + reach) - self._middles, 0)
-            result[:, j] = np.einsum("nb,b->n", np.minimum(short, np.float32(2 * reach), out=short), widths) / (
-                2 * reach
-            )
+            np.subtract(np.float32(level + reach), self._middles, out=short)
+            most.fill(2 * reach)
+            np.minimum(np.maximum(short, least, out=short), most, out=short)
+            result[:, j] = np.einsum("nb,b->n", short, widths) / (2 * reach)
         return result + self.edges[0]
 
     def mean(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import replace
 from functools import partial
 
@@ -30,6 +31,8 @@ _WITH_VARIABLES = (250, 2_500), (0.05, 0.08)
 _FINE = 250
 #: With more columns of variables than this, hardly a cell is enough like its nodes.
 _MOST_COLUMNS = 80
+#: The first tiles start together, and would each measure the same slopes.
+_probing = threading.Lock()
 
 
 class Lattice:
@@ -104,7 +107,8 @@ class Lattice:
         self, cells: PointTable, size: float, threshold: float | None, levels: Array, progress: Progress
     ) -> tuple[Array, Intervals]:
         """Return the rows that could be interpolated, and their intervals."""
-        effects = Effects(self._slopes, levels, self._alpha)
+        with _probing:
+            effects = Effects(self._slopes, levels, self._alpha)
         encoded = self._scales.encoder.encode(cells.features, len(cells))
         evaluate = partial(self._evaluate, cells, threshold, effects, levels, replace(progress, report=None))
         table = fill(evaluate, cells.coords, encoded.x, size, self._anchors, effects, self._tolerance, progress)

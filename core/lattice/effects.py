@@ -36,11 +36,7 @@ class UsualWidth:
     def _table(self) -> tuple[Array, Array]:
         """The predictions at which the width bends, and the width there."""
         inverse, half = self.transform.inverse, self.transformed / 2
-        middles = (
-            np.unique(np.add.outer(self.transform.scores, [-half, 0, half]))
-            if len(self.transform.scores)
-            else np.zeros(1)
-        )
+        middles = np.unique(np.add.outer(np.r_[0, self.transform.scores], [-half, 0, half]))
         return inverse(middles), inverse(middles + half) - inverse(middles - half)
 
     def __call__(self, rows: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri
 
-from ..arrays import TINY, Array, chunks, diagonal, smoothstep
+from ..arrays import TINY, Array, chunks, diagonal, lazy, smoothstep
 from ..inputs.sample import Neighbors, Sample
 from .blocks import Blocks
 from .covariance import Covariance
@@ -73,7 +73,11 @@ class Interpolator:
         #: How much of the first level's share is solved locally.
         self._local_share = float(smoothstep(len(values), *EXACT))
         # From all the places it finds the trend itself, so that leaving a place out leaves it out of that too.
-        self._exact = _Exact(by_level[-1] if self._top else replace(places, values=values), covariance)
+        self._whole = by_level[-1] if self._top else replace(places, values=values)
+
+    @lazy
+    def _exact(self) -> _Exact:
+        return _Exact(self._whole, self._c)
 
     def trend(self, coords: Array, x: Array) -> Array:
         """Return each column's trend."""

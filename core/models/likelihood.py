@@ -63,9 +63,8 @@ class Likelihood:
         self.variance = float(self._weights @ squares / count)
         ends = np.log([np.min(squares / self._sizes) / 2, np.max(squares / self._sizes) * 2])
         variance = np.exp(brentq(lambda log: heavy @ (squares / (_FREEDOM * np.exp(log) + squares)) - count, *ends))
-        loss = self._weights @ np.concatenate([systems.log_determinants for systems in solved]) + count * np.log(
-            variance
-        )
+        log_determinants = np.concatenate([systems.log_determinants for systems in solved])
+        loss = self._weights @ log_determinants + count * np.log(variance)
         loss = (loss + heavy @ np.log1p(squares / (_FREEDOM * variance)) + theta @ theta) / 2
         loss -= jacobian[0]
 
