@@ -52,7 +52,10 @@ class Fit:
             if points.time is not None:
                 locations = scales.locate(points)[0]
                 scales.space.time_rate = choose_time_rate(locations, values, settings.seed, progress.check)
-            self.sample = Sample(scales.locate(points)[0], values, progress.check)
+            locations = scales.locate(points)[0]
+            progress.check()
+            self.sample = Sample(locations, values, progress.check)
+            progress.check()
             if censored.any():
                 self.sample = impute(self.sample, *scales.ranges(y, censored, points), settings.seed)
                 self._measurable = (

@@ -26,17 +26,25 @@ _OFF_PASS = (0.2, 1.2)
 _BATCH = 2**15
 
 
+def _components(pairs: Array, count: int) -> Array:
+    """Label ``count`` points, of which each column of ``pairs`` links two."""
+    graph = csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (count, count))
+    return connected_components(graph, directed=False)[1]
+
+
 def find_groups(tree: cKDTree, check: Callable[[], None]) -> Array:
     """Label stations by cluster or pass, or as one station whose position wanders. Any other station is alone."""
-    own = np.arange(tree.n)
-    reach, linked = _LINK * spacing(tree), np.repeat(own[:, None], _LINKS, axis=1).astype(np.int32)
+    own, reach, links = np.arange(tree.n), _LINK * spacing(tree), []
     for part in chunks(tree.n, _BATCH):
         check()
         rows = tree.indices[part]  # In the tree's own order, the search is several times quicker.
         index, distance = nearest(tree, tree.data[rows], _LINKS, rows)
-        linked[rows, : index.shape[1]] = np.where(distance <= reach, index, rows[:, None])
-    links = csr_matrix((np.ones(linked.size), linked.ravel(), _LINKS * np.arange(tree.n + 1)), (tree.n, tree.n))
-    label = connected_components(links, directed=False)[1]
+        near = distance <= reach
+        # One link for each station says as much as all of them, and keeps the last step short enough to cancel.
+        stations, ends = np.unique(np.r_[rows[near.nonzero()[0]], index[near]], return_inverse=True)
+        joined = _components(ends.reshape(2, -1), len(stations))
+        links.append([stations, stations[np.unique(joined, return_index=True)[1][joined]]])
+    label = _components(np.hstack(links), tree.n)
     check()
     body = np.bincount(label)[label] > _LARGEST_GROUP * tree.n
     return np.unique(np.where(body, tree.n + own, label), return_inverse=True)[1]

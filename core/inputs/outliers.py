@@ -46,6 +46,7 @@ def find_lone_values(
         around[:, part] = closest, values[:, 1], np.median(values, axis=1), values[:, -2]
     knee = np.median(np.abs(y[y != 0])) / 10
     score, log_score = _steps(y, around), _steps(np.arcsinh(y / knee), np.arcsinh(around / knee))
+    check()
     worst = np.argsort(-score, kind="stable")[:_CROWD]
     lone = worst[(score[worst] > max(_STEPS, 3 * score[worst[-1]])) & (log_score[worst] > _LOG_STEPS)]
     return rows[lone], around[2, lone]

@@ -38,6 +38,7 @@ def explain_strays(coords: Array, geographic: bool, check: Callable[[], None] = 
     ['placeholder', 'sign', '', '']
     """
     reasons, located = np.full(len(coords), "", object), np.isfinite(coords).all(axis=1)
+    check()
     # A station counts once however often it was read, and so does a placeholder.
     distinct, place = np.unique(coords[located, 0] + 1j * coords[located, 1], return_inverse=True)
     check()

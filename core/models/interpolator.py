@@ -65,10 +65,12 @@ class Interpolator:
         self._c, self._coefficients = covariance, coefficients
         self._repeated, self._columns = sample.repeated, values.shape[1]
         x, levels = sample.by_place(sample.locations.x), sample.levels
+        sample.check()
         self._top = next(number for number, level in enumerate(levels) if len(level) < EXACT[1])
         residuals = values - self.trend(sample.place_coords, x)
         places = Blocks(sample.place_coords, x, residuals, covariance.noise(sample.counts))
         by_level = [Blocks.of(level, places, covariance) for level in levels[: self._top + 1]]
+        sample.check()
         self._locals = [LocalKriging(blocks, covariance) for blocks in by_level]
         #: How much of the first level's share is solved locally.
         self._local_share = float(smoothstep(len(values), *EXACT))

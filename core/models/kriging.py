@@ -49,6 +49,7 @@ class Kriging:
     def __init__(self, sample: Sample, covariance: Covariance, seed: int, others: tuple[Array, ...] = ()) -> None:
         values = np.column_stack([sample.by_place(sample.y), *others])
         coefficients = np.outer(fit_trend(sample, covariance, seed), np.arange(values.shape[1]) == 0)
+        sample.check()
         self.interpolate = Interpolator(sample, covariance, values, coefficients)
 
     def predict(self, neighbors: Neighbors) -> Prediction:

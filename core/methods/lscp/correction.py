@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
@@ -48,13 +49,17 @@ class Correction:
     stations from hidden repeats, and outside the observed period from hidden futures.
     """
 
-    def __init__(self, scores: ConformityScores, alpha: float) -> None:
+    def __init__(self, scores: ConformityScores, alpha: float, check: Callable[[], None]) -> None:
         self._alpha, self._margin = alpha, min(alpha / 2, _LARGEST_MARGIN)
+        check()
         present = scores[scores.pattern != Pattern.FUTURE]
+        check()
         random = present[(present.pattern == Pattern.RANDOM) & (present.gap > 0)]
         narrowing = np.interp(np.log1p(len(random)), np.log(_LARGE), (_PRIOR_IN_GAPS[1], _PRIOR_IF_LARGE))
         self._prior_in_gaps = _PRIOR_IN_GAPS[0], float(narrowing)
-        near = self._among(random)
+        check()
+        near = self._among(random, check)
+        check()
         reach = max(float(np.quantile(random.gap, 0.9)) if len(random) else 0, near.knots[-1] + TINY)
         self._space = self._beyond(near, reach, present[present.gap > reach])
         repeats = present[present.gap == 0]
@@ -75,15 +80,17 @@ class Correction:
         against = (_PRIOR_AMONG if weights is None else self._prior_in_gaps)[int(found < prior)]
         return float(prior + count / (count + against) * (found - prior))
 
-    def _among(self, random: ConformityScores) -> Curve:
+    def _among(self, random: ConformityScores, check: Callable[[], None]) -> Curve:
         if not len(random):
             return Curve(np.zeros(1), np.ones(1))
         groups = bands(random.gap, self._alpha, 3)
         knots = np.array([np.median(random.gap[rows]) for rows in groups])
         shape = np.array([max(quantile(random.stretch[rows], self._alpha), 0.01) for rows in groups])
         shape /= shape.mean()
-        # The bands give the shape. One quantile over all the pairs then sets the level exactly.
+        check()
         count = count_apart(random.ground, TINY)
+        check()
+        # The bands give the shape. One quantile over all the pairs then sets the level exactly.
         return Curve(knots, shape * self._factor(random.stretch / np.interp(random.gap, knots, shape), count))
 
     def _beyond(self, near: Curve, reach: float, far: ConformityScores) -> Curve:

@@ -78,6 +78,7 @@ class CrossLscp:
 
     def _calibrate(self, progress: Progress) -> None:
         pairs, settings = self.pairs, self._settings
+        progress.check()
         self.support = Support(self.sample, pairs, self.covariance)
         self.reach, self._lead = self.support.reach, float(pairs.neighborhood.lead.max())
         rng = np.random.default_rng(settings.seed)
@@ -91,7 +92,7 @@ class CrossLscp:
             stretch[batches[number][1]] = found
         d = pairs.neighborhood
         self.scores = ConformityScores(stretch, d.gap, d.lead, pairs.pattern, pairs.ground)
-        self._correction = Correction(self.scores, settings.alpha)
+        self._correction = Correction(self.scores, settings.alpha, progress.check)
 
     def _batches(self, pairs: Array) -> list[tuple[int, Array]]:
         groups = [(number, pairs[self.pairs.region[pairs] == number]) for number in range(FOLDS)]
@@ -172,7 +173,7 @@ class CrossLscp:
         near = pairs.pattern != Pattern.GAP
         corrections = list(
             progress.part(0, 0.2).map(
-                lambda n: Correction(self.scores[near & (pairs.region != n)], alpha), range(FOLDS)
+                lambda n: Correction(self.scores[near & (pairs.region != n)], alpha, progress.check), range(FOLDS)
             )
         )
 
@@ -197,7 +198,7 @@ class CrossLscp:
             needed, factor = replace(scores, stretch=stretch_needed(lower, upper, pairs.y)), np.empty(len(pairs))
             for number in np.unique(pairs.region):
                 own = pairs.region == number
-                factor[own] = Correction(needed[~own], alpha)(scores.gap[own], scores.lead[own])
+                factor[own] = Correction(needed[~own], alpha, progress.check)(scores.gap[own], scores.lead[own])
             return (
                 alpha,
                 pairs.row,

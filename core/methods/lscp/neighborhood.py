@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Callable
 
 import numpy as np
 
@@ -56,11 +57,13 @@ class Neighborhood:
         return Neighborhood(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @staticmethod
-    def join(parts: Sequence[Neighborhood]) -> Neighborhood:
+    def join(parts: Sequence[Neighborhood], check: Callable[[], None] = lambda: None) -> Neighborhood:
         """Stack summaries."""
-        return Neighborhood(
-            *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Neighborhood))
-        )
+        columns = []
+        for field in fields(Neighborhood):
+            check()
+            columns.append(np.concatenate([getattr(part, field.name) for part in parts]))
+        return Neighborhood(*columns)
 
 
 class NeighborhoodSummarizer:

@@ -56,8 +56,10 @@ def collect_pairs(
     sample: Sample, summarizer: Callable[[Sample], NeighborhoodSummarizer], seed: int, progress: Progress
 ) -> tuple[Pairs, list[Holdout]]:
     """Refit the predictor without each hold-out. Every row is in exactly one pair of the random pattern."""
+    progress.check()
     rng = np.random.default_rng(seed)
     plan = holdouts.random_folds(sample, int(np.interp(len(sample), [1000, 6000], [10, 5]) + 0.5), rng)
+    progress.check()
     plan += [*holdouts.gaps(sample, rng), *holdouts.repeats(sample, rng), *holdouts.futures(sample)]
 
     def summarize(number: int) -> tuple[Array, Neighborhood]:
@@ -70,4 +72,5 @@ def collect_pairs(
     row, pattern = np.concatenate(rows), np.repeat([holdout.pattern for holdout in plan], [len(part) for part in rows])
     region = holdouts.regions(sample, sample.station_group[sample.station], rng)[row]
     number, where = np.repeat(np.arange(len(plan)), [len(part) for part in rows]), sample.locations.ground[row]
-    return Pairs(Neighborhood.join(neighborhoods), sample.drawn[row], row, where, pattern, region, number), plan
+    joined = Neighborhood.join(neighborhoods, progress.check)
+    return Pairs(joined, sample.drawn[row], row, where, pattern, region, number), plan
