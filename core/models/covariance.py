@@ -8,6 +8,7 @@ places less alike, and a variable's effect may drift across the map (varying coe
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
@@ -93,20 +94,28 @@ class Covariance:
         total *= distance
         return total
 
-    def between(self, u: Array, x: Array, v: Array, z: Array) -> Array:
-        """Return the noise-free covariance between positions, each with its ``columns`` of the variables."""
+    def total(self, squared: Callable[[int], Array], drift: Callable[[], Array]) -> Array:
+        """Add up the structures, given the ``squared`` distances in each one's frame, and the products that drift."""
 
         def part(structure: int) -> Array:
-            first = self.frame(structure, u, x)
-            squared = squared_distances(first, first if v is u else self.frame(structure, v, z))
-            return self.at(structure, np.sqrt(squared, out=squared))
+            distance = squared(structure)
+            return self.at(structure, np.sqrt(distance, out=distance))
 
         total = part(0)
         if len(self.columns):
-            total *= 1 + product(x * self.drift, z.swapaxes(-1, -2))
+            total *= 1 + drift()
         for structure in range(1, len(self.sills)):
             total += part(structure)
         return total
+
+    def between(self, u: Array, x: Array, v: Array, z: Array) -> Array:
+        """Return the noise-free covariance between positions, each with its ``columns`` of the variables."""
+
+        def squared(structure: int) -> Array:
+            first = self.frame(structure, u, x)
+            return squared_distances(first, first if v is u else self.frame(structure, v, z))
+
+        return self.total(squared, lambda: product(x * self.drift, z.swapaxes(-1, -2)))
 
     def variance(self, x: Array) -> Array:
         """Return the variance of one observation with these variables."""

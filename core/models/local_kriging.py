@@ -40,16 +40,11 @@ class LocalKriging:
     def _between(self, first: list[Array], second: list[Array]) -> Array:
         """Return the covariances between two arrays of points, given in frames that broadcast against each other."""
 
-        def part(structure: int) -> Array:
+        def squared(structure: int) -> Array:
             lags = first[structure] - second[structure]
-            return self._c.at(structure, np.sqrt(np.einsum("d...,d...->...", lags, lags)))
+            return np.einsum("d...,d...->...", lags, lags)
 
-        total = part(0)
-        if len(self._c.columns):
-            total *= np.einsum("d...,d...->...", first[-1], second[-1]) + 1
-        for structure in range(1, len(self._c.sills)):
-            total += part(structure)
-        return total
+        return self._c.total(squared, lambda: np.einsum("d...,d...->...", first[-1], second[-1]))
 
     def _table(self, blocks: Array) -> Array:
         """Return the covariances between all pairs of some blocks, but for the diagonal."""
