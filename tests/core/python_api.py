@@ -39,12 +39,17 @@ def parameters(function):
     return written
 
 
+def errors():
+    things = {name: getattr(core, name) for name in core.__all__}
+    return {name: thing for name, thing in things.items() if inspect.isclass(thing) and issubclass(thing, Exception)}
+
+
 def signatures():
     found = {}
     for name in core.__all__:
-        thing = getattr(core, name)
-        if inspect.isclass(thing) and issubclass(thing, BaseException):
+        if name in errors():
             continue
+        thing = getattr(core, name)
         found[name] = parameters(thing)
         methods = [key for key in public(thing) if inspect.isfunction(getattr(thing, key))]
         found |= {f"{name}.{key}": parameters(getattr(thing, key)) for key in methods}
@@ -72,7 +77,35 @@ def shapes(value, path):
         yield path, type(value.item() if isinstance(value, np.generic) else value).__name__
 
 
-def documented_calls():
+def described(results):
+    return {path: kind for name, value in results.items() for path, kind in shapes(value, name)}
+
+
+def described_comparison(compared, name):
+    """How many rows a comparison tests is free too."""
+    return {path: kind.replace(f"[{len(compared.rows)}", "[tested") for path, kind in shapes(compared, name)}
+
+
+def calls_of_1_0():
+    coords, y, variable = core.simulate(1, 80)
+    steps, model = [], core.SpatialConformal(model="knn", minimum=-99.0)
+    assert model.fit(coords, y, variable, progress=core.Progress(steps.append)) is model
+    found = model.predict_interval(coords, variable, threshold=0)
+    results = {
+        "first fit": model,
+        "first steps": steps,
+        "first held_out": model.held_out(threshold=0),
+        "first predict_interval": found,
+        "first rows": found[:3],
+        "first blank": core.Intervals.blank(4),
+        "first predict": model.predict(coords, variable),
+        "first coverage_curve": model.with_method("gscp").coverage_curve(),
+    }
+    compared = core.compare(model, coords, y, variable, methods=["gscp"], curves=True)
+    return described(results) | described_comparison(compared, "first compare")
+
+
+def calls_of_1_1():
     """Make the calls of the manual's table, with arguments by position wherever it gives them so."""
     coords, y, variable = simulated = core.simulate(scenario=1, count=90, seed=0)
     features = {"depth": variable, "soil": np.where(coords[:, 0] > 0.5, "clay", "sand"), "same": np.ones(90)}
@@ -85,7 +118,6 @@ def documented_calls():
     plain = core.SpatialConformal().fit(coords, y)
     labels, methods = np.repeat(["b", "a"], 15), ["gscp"]
     compared = core.compare(model, *data, censored=censored, cells=cells, methods=methods, curves=True)
-    tested = len(compared.rows)
     results = {
         "simulate": simulated,
         "fit": model,
@@ -105,15 +137,59 @@ def documented_calls():
         "coverage_curve": model.coverage_curve(),
         "chosen": {name: plain.with_method(name).chosen_ for name in ("lscp", "slscp", "lcp", "enbpi")},
     }
-    described = {path: kind for name, value in results.items() for path, kind in shapes(value, name)}
-    # How many rows a comparison tests is free too.
-    return described | {path: kind.replace(f"[{tested}", "[tested") for path, kind in shapes(compared, "compare")}
+    return described(results) | described_comparison(compared, "compare")
 
 
-def describe():
+def calls_of_1_2():
+    coords, y, variable = core.simulate(scenario=1, count=90, seed=0)
+    square = {"type": "Polygon", "coordinates": [[(-0.1, -0.1), (1.1, -0.1), (1.1, 1.1), (-0.1, 1.1), (-0.1, -0.1)]]}
+    wall = {"type": "LineString", "coordinates": [(0.5, -0.1), (0.5, 0.6)]}
+    model = core.SpatialConformal().fit(
+        coords,
+        y,
+        groups=np.arange(90) // 9,
+        error=np.full(90, 0.1),
+        secondary=(coords, {"sensor": variable}, {"sensor": np.zeros(90)}),
+        barriers=wall,
+        within=square,
+        edge=(square, 0.0),
+        keep_strays=True,
+    )
+    return described({"further fit": model, "secondary_gain": model.secondary_gain(), "variogram": model.variogram()})
+
+
+#: The calls by the first release that could make them.
+CALLS_SINCE = {"1.0.0": calls_of_1_0, "1.1.0": calls_of_1_1, "1.2.0": calls_of_1_2}
+
+
+def accepted_choices():
+    """Return what each setting holds after it was given each of its choices, or a number."""
+    known = {
+        "method": ("lscp", "gscp", "slscp", "lcp", "enbpi", "kriging"),
+        "model": ("auto", "kriging", "forest", "knn", "kernel", "linear"),
+        "calibration": ("cross", "split"),
+        "scale": ("none", "local"),
+        "tails": ("shortest", "equal"),
+        "neighbors": (5,),
+        "bandwidth": (0.5,),
+        "minimum": (0.0,),
+        "maximum": (9.0,),
+        "seed": (7,),
+    }
+    return {
+        f"{name}={value!r}": repr(getattr(core.SpatialConformal(**{name: value}).settings, name))
+        for name, values in known.items()
+        for value in values
+    }
+
+
+def describe(releases=tuple(CALLS_SINCE)):
+    settings = vars(core.SpatialConformal().settings)
+    settings = core.SpatialConformal().get_params() if "1.1.0" in releases else settings
     return {
         "homes": homes(),
+        "errors": {name: [base.__name__ for base in error.__mro__[1:]] for name, error in errors().items()},
         "signatures": signatures(),
-        "settings": {name: repr(value) for name, value in core.SpatialConformal().get_params().items()},
-        "results": documented_calls(),
+        "settings": {name: repr(value) for name, value in settings.items()} | accepted_choices(),
+        "results": {path: kind for release in releases for path, kind in CALLS_SINCE[release]().items()},
     }

@@ -10,11 +10,10 @@ import pytest
 import python_api
 from spatial_conformal import core
 
-VERSIONS = ["1.1.0"]
 today = cache(python_api.describe)
 
 
-@pytest.fixture(params=VERSIONS)
+@pytest.fixture(params=python_api.CALLS_SINCE)
 def released(request):
     return json.loads((python_api.RECORDS / f"{request.param}.json").read_text())
 
@@ -23,6 +22,11 @@ def test_names_are_exported_and_can_be_imported_from_their_modules(released):
     assert released["homes"].keys() <= set(core.__all__)
     for name, module in released["homes"].items():
         assert python_api.exported(f"{module}.{name}") is getattr(core, name)
+
+
+def test_errors_can_be_caught_as_before(released):
+    for name, bases in released.get("errors", {}).items():
+        assert set(bases) <= set(today()["errors"][name])
 
 
 def by_position(parameters):

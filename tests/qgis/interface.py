@@ -6,6 +6,7 @@ from osgeo import gdal, ogr
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
 RECORDS = Path(__file__).parent / "released"
+_SUFFIXES = (".gpkg", ".tif", ".html", ".qlr")
 #: For each type of parameter, the getters that say what it accepts or makes.
 _GETTERS = {
     "enum": ("options", "usesStaticStrings", "allowMultiple"),
@@ -55,7 +56,7 @@ def _layer_facts(path):
         "fields": [f"{field.GetName()} {field.GetTypeName()}" for field in layer.schema],
     }
     for name in (field.GetName() for field in layer.schema):
-        if name.startswith("pi_flag") or name == "method":
+        if name.startswith("pi_flag") or name in ("method", "class"):
             facts["codes"] = sorted({code for row in layer for code in (row[name] or "").split(",") if code})
     return facts
 
@@ -76,8 +77,14 @@ def _raster_facts(path):
 
 def result_facts(value):
     """Return the layout of a result that is a file, and the type of any other."""
+    if isinstance(value, str) and value.endswith("study.gpkg"):
+        return {"tables": sorted(layer.GetName() for layer in ogr.Open(value))}
+    if isinstance(value, str) and value.endswith("/map"):
+        return {"files": sorted(path.name for path in Path(value).iterdir() if path.suffix in _SUFFIXES)}
     if isinstance(value, str) and value.endswith(".gpkg"):
         return _layer_facts(value)
     if isinstance(value, str) and value.endswith(".tif"):
         return _raster_facts(value)
+    if isinstance(value, str) and value.endswith((".html", ".qlr", ".pdf")):
+        assert Path(value).stat().st_size
     return {"type": type(value).__name__}

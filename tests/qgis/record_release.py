@@ -1,11 +1,14 @@
-"""Record a release for the compatibility tests: ``scripts/test tests/qgis/record_release.py`` on its code."""
+"""Record a release for the compatibility tests: ``scripts/test tests/qgis/record_release.py`` on its code.
+
+First add what is new in it to ``RUNS_SINCE`` in ``released_runs.py``, and to ``CALLS_SINCE`` in ``python_api.py``.
+"""
 
 import configparser
 import json
 
 import interface
 from helpers import ROOT
-from released_runs import RUNS, outcome
+from released_runs import RUNS_SINCE, outcome
 
 
 def _text(value, depth, indent=""):
@@ -23,11 +26,14 @@ def test_record_this_release(tmp_path_factory, monkeypatch):
     metadata = configparser.ConfigParser()
     metadata.read(ROOT / "metadata.txt", encoding="utf-8")
     version = metadata["general"]["version"]
+    releases = list(RUNS_SINCE)
+    releases = releases[: releases.index(version) + 1]
+    runs = [name for release in releases for name in RUNS_SINCE[release]]
     records = {
-        python_api.RECORDS / f"{version}.json": _text(python_api.describe(), 2),
+        python_api.RECORDS / f"{version}.json": _text(python_api.describe(releases), 2),
         interface.RECORDS / f"{version}-algorithms.json": _text(interface.algorithms(), 3),
         interface.RECORDS / f"{version}-runs.json": _text(
-            {name: outcome(name, tmp_path_factory.mktemp("run")) for name in RUNS}, 2
+            {name: outcome(name, tmp_path_factory.mktemp("run")) for name in runs}, 2
         ),
     }
     assert not any(path.exists() for path in records), "A record is never rewritten."
