@@ -6,9 +6,9 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
-from .algorithms.gis.compat import in_desktop
 from .algorithms.packages import profile
 from .algorithms.provider import Provider
+from .algorithms.run.compat import in_desktop
 
 
 class SpatialConformalPlugin:

@@ -1,1 +1,1 @@
-"""The Processing algorithms. Listing them imports nothing heavy; the work is in ``jobs``."""
+"""The Processing algorithms. Listing them imports nothing heavy: each imports its job only when it runs."""

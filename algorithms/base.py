@@ -10,18 +10,18 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import CancelledError, InputError
-from .desktop import manual
 from .i18n import tr
 from .packages import profile
+from .run import manual
 
 if TYPE_CHECKING:
-    from .gis.sources import Sources
+    from .run.sources import Sources
 
 ICON = str(Path(__file__).parent.parent / "resources" / "icon.svg")
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass declares its parameters. The module ``jobs.<JOB>`` does its work."""
+    """A subclass declares its parameters. The module that ``JOB`` names does its work, in ``run``."""
 
     ID: ClassVar[str]
     GROUP: ClassVar[str]
@@ -68,8 +68,8 @@ class Algorithm(QgsProcessingAlgorithm):
         return True
 
     def _take_sources(self, parameters: dict[str, Any], context: Any) -> Sources:
-        from .gis.arguments import Arguments
-        from .gis.sources import Sources
+        from .run.arguments import Arguments
+        from .run.sources import Sources
 
         return Sources(Arguments(self, parameters, context))
 
@@ -79,10 +79,10 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             if self.NEEDS_PACKAGES:
                 profile.require()
-            from .gis.call import Call
+            from .run.call import Call
 
             call = Call(self, parameters, context, feedback, sources)
-            return dict(import_module(f".jobs.{self.JOB}", __package__).run(call))
+            return dict(import_module(f".{self.JOB}", __package__).run(call))
         except CancelledError:
             message = tr("Cancelled. No output was written.")
         except InputError as error:

@@ -26,8 +26,8 @@ from qgis.core import (
 )
 
 from ..core import settings
-from .gis.compat import PICKS_SEVERAL_NAMES
 from .i18n import tr
+from .run.compat import PICKS_SEVERAL_NAMES
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
@@ -91,21 +91,21 @@ def put_away(algorithm: Any, shown: Collection[str]) -> None:
             parameter.setFlags(flags & ~advanced if parameter.name() in shown else flags | advanced)
 
 
-class _Study(QgsProcessingParameterVectorLayer):
+class _StudyParameter(QgsProcessingParameterVectorLayer):
     """Accepts any path, so that the job can say what is wrong with it. QGIS would only call it incorrect."""
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
         return bool(isinstance(value, str) and value) or bool(super().checkValueIsAcceptable(value, context))
 
-    def clone(self) -> _Study:
-        return _Study(self)
+    def clone(self) -> _StudyParameter:
+        return _StudyParameter(self)
 
 
 def study(algorithm: Any, optional: bool = False) -> None:
     """Add the input that stands in for the observations and all the settings of a map. ``Study`` reads it."""
     add(
         algorithm,
-        _Study("STUDY", tr("Study"), [POINTS], optional=optional),
+        _StudyParameter("STUDY", tr("Study"), [POINTS], optional=optional),
         tr(
             "The samples layer of a map, or the file study.gpkg in its folder. It holds the observations and every "
             "setting, so the results agree with that map."

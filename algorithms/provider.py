@@ -8,22 +8,29 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .base import ICON
-from .baselines import BASELINES
-from .calibrate import Calibrate
-from .compare import Compare
-from .evaluate import Evaluate
-from .gis.compat import format_pair
-from .limits import Limits
-from .lscp import Lscp
-from .map import Map
-from .next_samples import NextSamples
+from .maps.algorithms import BASELINES, Calibrate, Lscp, Map
 from .outputs import formats
-from .setup import Setup
-from .sheet import Sheet
-from .simulate import Simulate
-from .zonal import Zonal
+from .questions.limits.algorithm import Limits
+from .questions.next_samples.algorithm import NextSamples
+from .questions.sheet.algorithm import SheetToPrint
+from .questions.zones.algorithm import Zonal
+from .run.compat import format_pair
+from .tools.algorithms import Compare, Evaluate, Setup, Simulate
 
-ALGORITHMS = (Map, Lscp, Limits, Sheet, Zonal, NextSamples, Calibrate, *BASELINES, Compare, Evaluate, Simulate, Setup)
+ALGORITHMS = (
+    Map,
+    Lscp,
+    Limits,
+    SheetToPrint,
+    Zonal,
+    NextSamples,
+    Calibrate,
+    *BASELINES,
+    Compare,
+    Evaluate,
+    Simulate,
+    Setup,
+)
 
 
 class Provider(QgsProcessingProvider):

@@ -10,7 +10,7 @@ from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsLayerTreeViewIndicator
 from qgis.PyQt.QtCore import QObject, QTimer
 
-from ..outputs.folder.contents import GRADE, REASON, given
+from ..outputs.group import GRADE, REASON, given
 
 
 def _groups(parent: Any) -> list[Any]:

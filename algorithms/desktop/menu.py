@@ -9,9 +9,9 @@ from qgis.PyQt.QtWidgets import QAction, QMessageBox
 
 from ..base import ICON
 from ..i18n import tr
-from ..map import Map
+from ..maps.algorithms import Map
 from ..packages import needs, profile
-from . import manual
+from ..run import manual
 
 _TITLE = "Spatial Conformal"
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from qgis.core import QgsProject
 
-from ..outputs.folder.group import nodes_of
-from ..outputs.folder.parts import STUDY
+from ..outputs.group import nodes_of
+from ..study.parts import STUDY
 
 
 class WorkingFolder:

@@ -1,1 +1,1 @@
-"""Read parameters, layers and rasters into arrays."""
+"""Layers, rasters and geometry to arrays and back."""

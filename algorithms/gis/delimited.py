@@ -12,9 +12,9 @@ from qgis.PyQt.QtCore import QUrl, QUrlQuery
 from ...core.errors import InputError
 from ...core.parsing.numbers import is_number
 from ..i18n import tr
-from .call import Call
-from .compat import is_null
-from .vector_source import VectorSource
+from ..run.call import Call
+from ..run.compat import is_null
+from ..run.sources import VectorSource
 
 _NOT_FOR_A_TABLE = ("xField", "yField", "zField", "mField", "geomType", "subset", "spatialIndex", "watchFile")
 

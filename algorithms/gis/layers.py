@@ -1,13 +1,17 @@
-"""Read a vector layer: its points and its fields."""
+"""Read a vector layer: its points and its fields.
+
+QGIS can apply it itself, but stops with a C++ exception that passes through Python without running any cleanup.
+"""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeatureRequest, QgsWkbTypes
+from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSourceDefinition, QgsWkbTypes
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -15,15 +19,18 @@ from ...core.geometry.space import outside_globe
 from ...core.limits import MAX_POINTS
 from ...core.progress import Progress
 from ..i18n import tr
-from .call import Call
+from ..run.call import Call
+from ..run.compat import field_kind, is_null
+from ..run.secrets import without_secrets
 from .delimited import check_coordinates
-from .secrets import without_secrets
-from .validity import chosen_check, screened
 from .values import Column
 
 POINT = QgsWkbTypes.GeometryType.PointGeometry
 LINE = QgsWkbTypes.GeometryType.LineGeometry
 POLYGON = QgsWkbTypes.GeometryType.PolygonGeometry
+_CHECK = QgsFeatureRequest.InvalidGeometryCheck
+_IDENTIFIER = re.compile(r"sample|station|name|label|(\b|_)(id|no|nr|number|code|well|site|point)(\b|_)", re.IGNORECASE)
+_LONGEST = 40
 
 
 class Layer:
@@ -167,3 +174,42 @@ class Layer:
                     "set its true CRS with 'Assign projection', or check that x and y are not swapped."
                 ).format(self.name, self.crs.authid(), *wrong[0])
             )
+
+
+def chosen_check(call: Call, parameter: str) -> Any:
+    """Return an input's own setting, or else the general one."""
+    given, override = call.raw(parameter), QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck
+    if isinstance(given, QgsProcessingFeatureSourceDefinition) and given.flags & override:
+        return given.geometryCheck
+    return call.context.invalidGeometryCheck()
+
+
+def screened(call: Call, layer: str, features: Iterator[Any], check: Any) -> Iterator[Any]:
+    """Yield the features that ``check`` lets through."""
+    skipped = 0
+    for feature in features:
+        if check == _CHECK.GeometryNoCheck or feature.geometry().isEmpty() or feature.geometry().isGeosValid():
+            yield feature
+        elif check == _CHECK.GeometrySkipInvalid:
+            skipped += 1
+        else:
+            raise InputError(
+                tr(
+                    "In layer '{}', feature {} has an invalid geometry: run 'Fix geometries', or change 'Invalid "
+                    "features filtering' in the Processing settings."
+                ).format(layer, feature.id())
+            )
+    if skipped:
+        call.warn(tr("In layer '{}', {:,} features with an invalid geometry were skipped.").format(layer, skipped))
+
+
+def row_names(layer: Layer, rows: Sequence[int], progress: Progress) -> list[str]:
+    """Name some rows of a layer that is held: by a field that identifies every row, or else by their numbers."""
+    for index, field in enumerate(layer.fields if rows else ()):
+        if (kind := field_kind(field)) not in ("text", "integer") or not _IDENTIFIER.search(field.name()):
+            continue
+        values = (feature.attribute(index) for feature in layer.features(progress.worker()))
+        texts = ["" if is_null(value) else " ".join(str(value).split())[:_LONGEST] for value in values]
+        if all(texts) and len(set(texts)) == len(texts):
+            return [f"'{texts[row]}'" if kind == "text" else f"{field.name()} {texts[row]}" for row in rows]
+    return [tr("row {}").format(row + 1) for row in rows]

@@ -12,9 +12,9 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.geometry.search import label_rows
 from ..i18n import tr
-from .call import Call
+from ..run.call import Call
+from ..run.gdal_errors import checked
 from .edges import PointFinder, Polygon, as_wkb, edges_of
-from .gdal_errors import checked
 from .grid import TILE, Grid, Tile
 from .layers import Layer
 from .polygons import PolygonPlacer, flat_polygons

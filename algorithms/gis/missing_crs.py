@@ -11,9 +11,9 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ..i18n import tr
-from .call import Call
+from ..run.call import Call
+from ..run.secrets import without_secrets
 from .crs import reproject
-from .secrets import without_secrets
 
 #: Layers that are farther apart than this many times the larger one's width are not of one place.
 _FAR_APART = 20

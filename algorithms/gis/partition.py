@@ -17,8 +17,8 @@ from scipy import ndimage
 from ...core.arrays import Array
 from ...core.progress import Progress
 from ..i18n import tr
+from ..run.gdal_errors import checked
 from .edges import PointFinder
-from .gdal_errors import checked
 from .grid import Grid
 from .polygons import flat_polygons
 

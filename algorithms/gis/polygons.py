@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,12 +13,11 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.geometry.space import unwrap_longitudes
 from ..i18n import tr
+from ..run.call import Call
 from . import antimeridian
-from .call import Call
-from .crs import as_line, reproject, transform_between, vertices_of
+from .crs import as_line, has_size, reproject, to_degrees, transform_between, vertices_of
 from .edges import Polygon, as_wkb, polygons_of
-from .ground import has_size, to_degrees
-from .layers import POLYGON, Layer
+from .layers import LINE, POLYGON, Layer
 from .lengths import metres_per_unit
 
 #: An edge bends in another CRS, so it is cut into pieces of this many metres, or this many to the polygon.
@@ -162,3 +162,36 @@ class PolygonPlacer:
 def _near_antimeridian(call: Call, xy: Array, crs: Any) -> bool:
     longitudes = reproject(xy[:: len(xy) // 1000 + 1], to_degrees(call, crs))[:, 0]
     return bool(np.nansum(np.cos(np.radians(longitudes))) < -0.7 * np.isfinite(longitudes).sum())
+
+
+def _simple_parts(geometry: QgsGeometry) -> Iterator[QgsGeometry]:
+    if geometry.isMultipart():
+        for part in geometry.asGeometryCollection():
+            yield from _simple_parts(part)
+    elif not geometry.isEmpty():
+        yield geometry
+
+
+def read_barriers(call: Call, layer: Layer, crs: Any, observed: Array) -> tuple[list[Array], list[Polygon]]:
+    """Return the lines and the polygons. Each part is placed by itself, so one that is lost costs no others."""
+    placer, lines, polygons, lost = PolygonPlacer(call, layer, crs, observed), [], [], 0
+    for feature in layer.features(call.progress.worker()):
+        for part in _simple_parts(feature.geometry()):
+            call.progress.check()
+            layer.check_type(part.type())
+            if part.type() == POLYGON:
+                placed = placer.outline(flat_polygons(part))
+                polygons += placed.polygons
+                lost += placed.fault == "off_crs"
+            elif part.type() == LINE and np.isfinite(part.length()) and part.length() > 0:
+                line = placer.line(part)
+                lines += [] if line is None else [line]
+                lost += line is None
+    if not lines and not polygons:
+        empty = tr("BARRIERS '{}' has no lines or polygons: check its selection and filter.")
+        misplaced = tr("BARRIERS '{}' does not fit the observations' CRS, so check its own.")
+        raise InputError((misplaced if lost else empty).format(layer.name))
+    if lost:
+        text = tr("The observations' CRS cannot show {:,} of the barriers in '{}', so those were left out.")
+        call.warn(text.format(lost, layer.name))
+    return lines, polygons

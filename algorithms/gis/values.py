@@ -20,7 +20,7 @@ from ...core.errors import InputError
 from ...core.parsing import dates, numbers, units
 from ...core.parsing.readings import Readings, looks_measured, parse_readings
 from ..i18n import tr
-from .compat import is_null
+from ..run.compat import is_null
 
 _EPOCH_JULIAN_DAY = 2440588
 _DAY_MS = 86_400_000

@@ -21,11 +21,10 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ...core.report.answers import Verdict
-from ..desktop import notices
-from ..desktop.notices import Notice
-from ..gis.call import Call
-from .folder.contents import ANSWER, FIRST_LINE, Contents
-from .folder.group import deliver, group_of, nodes_of
+from ..run.call import Call
+from . import notices
+from .group import ANSWER, FIRST_LINE, Contents, deliver, group_of, nodes_of
+from .notices import Notice
 from .styles import Style
 
 _RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"

@@ -11,10 +11,10 @@ import numpy as np
 from qgis.core import QgsField
 
 from ...core.errors import InputError
-from ..gis.call import Call
-from ..gis.compat import is_nested, new_field
 from ..i18n import tr
-from . import json_text
+from ..run.call import Call
+from ..run.compat import is_nested, new_field
+from . import file_writer
 from .formats import SHAPEFILE, Format
 
 _SHAPEFILE_NAME = 10
@@ -34,7 +34,7 @@ class CarriedFields:
             self._avoid_clashes(features(), form)
         if form.driver == "ODS":
             self._refuse_formulas(features())
-        self._json = form.driver in json_text.DRIVERS
+        self._json = form.driver in file_writer.DRIVERS
         self._watch_length = self._shapefile or form.driver == "MapInfo File"
 
     def _avoid_clashes(self, features: Iterable[Any], form: Format) -> None:
@@ -75,7 +75,7 @@ class CarriedFields:
         """Return a feature's attributes as they are to be written."""
         values: list[Any] = feature.attributes()
         if self._json:
-            values = [v if index in self._nested else json_text.marked(v) for index, v in enumerate(values)]
+            values = [v if index in self._nested else file_writer.marked(v) for index, v in enumerate(values)]
         for index in self._nested:
             if isinstance(values[index], (list, dict)):
                 values[index] = json.dumps(values[index], ensure_ascii=False, default=lambda _: None)

@@ -18,8 +18,8 @@ from uuid import uuid4
 from osgeo import gdal, ogr
 
 from ...core.errors import InputError
-from ..gis.gdal_errors import checked, close
 from ..i18n import tr
+from ..run.gdal_errors import checked, close
 from . import stored_styles
 from .file_writer import as_list, column_options
 from .formats import GEOPACKAGE, Format

@@ -15,8 +15,8 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
 )
 
-from ..gis.call import Call
 from ..i18n import tr
+from ..run.call import Call
 from . import loaded
 from .file_writer import rescue
 from .files import FileDestination, format_of

@@ -1,23 +1,29 @@
-"""Write a table as a new file, and read it back to see that it is whole."""
+"""Write a table as a new file, and read it back to see that it is whole.
+
+GDAL writes any text that reads as a JSON array or object as that array or object, and only from 3.8 can be told not
+to. So such text is written behind a mark, which is then taken out of the file.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from osgeo import gdal
 from qgis.core import QgsVectorFileWriter
 from qgis.PyQt import sip
 
-from ..gis.gdal_errors import checked
 from ..i18n import tr
-from . import json_text
+from ..run.gdal_errors import checked
 from .formats import GEOPACKAGE, SQLITE, Format
 from .table import Table, failure, fill
 
 #: GDAL builds a GeoPackage's index when it closes the file, and that cannot be cancelled.
 MOST_INDEXED = 50_000
+DRIVERS = ("GeoJSON", "GeoJSONSeq")
+_MARK = uuid4().hex
 
 
 def column_options(form: Format, rows: int) -> dict[str, str]:
@@ -62,8 +68,8 @@ def write_file(
         if len(made) != 1:
             raise failure(problem, tr("no file of that name was made"))
         made[0].rename(path)
-    if form.driver in json_text.DRIVERS:
-        json_text.remove_marks(path)
+    if form.driver in DRIVERS:
+        remove_marks(path)
     if form.readable:
         _read_back(path, name, table, problem)
     elif not _ends_with(path, b"COMMIT;"):
@@ -98,3 +104,19 @@ def rescue(table: Table, name: str, context: Any, folder: Path) -> None:
     """Save rows that could not reach their destination. Their fields were not named with a GeoPackage in mind."""
     form = replace(GEOPACKAGE, key="unsaved_fid", geometry="unsaved_geom")
     write_file(folder / f"{name}.gpkg", form, name, table, context, name)
+
+
+def marked(value: Any) -> Any:
+    """Return a field's value, with the mark before it if GDAL could take it for JSON."""
+    return _MARK + value if isinstance(value, str) and value.startswith(("[", "{")) else value
+
+
+def remove_marks(path: Path) -> None:
+    """Take the marks out of a file that has just been written."""
+    mark, plain = _MARK.encode(), path.with_name(f"{_MARK}.json")
+    with path.open("rb") as lines:
+        if not any(mark in line for line in lines):
+            return
+    with path.open("rb") as lines, plain.open("wb") as copy:
+        copy.writelines(line.replace(mark, b"") for line in lines)
+    plain.replace(path)

@@ -13,9 +13,9 @@ from pathlib import Path
 from qgis.core import QgsVectorFileWriter, QgsWkbTypes
 
 from ...core.errors import InputError
-from ..gis.call import Call
 from ..i18n import tr
-from ..scratch import new_folder
+from ..run.call import Call
+from ..run.scratch import new_folder
 from . import containers, loaded, stored_styles
 from .file_writer import MOST_INDEXED, write_file
 from .formats import GEOPACKAGE, OFFERED, SQLITE, Format

@@ -9,11 +9,11 @@ from pathlib import Path
 from osgeo import gdal
 
 from ...core.errors import InputError
-from ..gis.call import Call
-from ..gis.gdal_errors import checked
-from ..gis.layer_info import LayerInfo
-from ..gis.raster_source import open_raster
 from ..i18n import tr
+from ..run.call import Call
+from ..run.gdal_errors import checked
+from ..run.layer_info import LayerInfo
+from ..run.sources import open_raster
 
 _DATABASES = (".gpkg", ".sqlite", ".db")
 

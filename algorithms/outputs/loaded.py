@@ -11,9 +11,9 @@ from qgis.core import QgsDataProvider, QgsProcessingContext, QgsProcessingUtils,
 from qgis.PyQt.QtCore import QMetaObject, QObject, pyqtSlot
 
 from ...core.errors import InputError
-from ..gis.call import Call
-from ..gis.layer_info import LayerInfo
 from ..i18n import tr
+from ..run.call import Call
+from ..run.layer_info import LayerInfo
 from .inputs import same_file, table_of
 
 

@@ -20,9 +20,9 @@ from qgis.PyQt import sip
 
 from ...core.arrays import chunks
 from ...core.errors import InputError
-from ..gis.call import Call
-from ..gis.layer_info import LayerInfo
 from ..i18n import tr
+from ..run.call import Call
+from ..run.layer_info import LayerInfo
 from . import loaded
 from .containers import quoted
 from .file_writer import rescue

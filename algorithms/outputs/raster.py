@@ -12,9 +12,9 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ..gis.gdal_errors import checked, close
 from ..gis.grid import TILE, Grid, Tile
 from ..i18n import tr
+from ..run.gdal_errors import checked, close
 
 NODATA = float(np.finfo(np.float32).min)
 _OPTIONS = [

@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import QgsApplication, QgsProcessing
+from qgis.PyQt.QtCore import QLockFile
 
 from ...core.errors import InputError
-from ..gis.call import Call
 from ..i18n import tr
-from ..scratch import new_folder
+from ..run.call import Call
+from ..run.scratch import new_folder
 from . import arrival, loaded, stored_styles
 from .inputs import Inputs, same_file
-from .turns import turn_at
 
 #: Files that describe an older file of the same name, and would misdescribe the new one.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 _STALE_PARTS = {".shp": (".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg"), ".csv": (".csvt",), ".gml": (".gfs",)}
 _REPLACED = "replaced"
+_POLL_MS = 200
 
 
 @dataclass(frozen=True)
@@ -291,3 +292,18 @@ def is_locked(path: Path) -> bool:
     except OSError:
         return True
     return not os.access(path, os.W_OK)
+
+
+@contextmanager
+def turn_at(path: Path, check: Callable[[], None]) -> Iterator[None]:
+    """Wait until no other run is putting its results in a file. ``check`` raises to cancel the wait.
+
+    The lock is a file of its own. If its owner was killed, Qt clears it. If it cannot be made, the run goes ahead.
+    """
+    lock = QLockFile(str(path.with_name(f".{path.name}.lock")))
+    while not lock.tryLock(_POLL_MS) and lock.error() == QLockFile.LockError.LockFailedError:
+        check()
+    try:
+        yield
+    finally:
+        lock.unlock()

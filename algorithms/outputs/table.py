@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from qgis.core import QgsFeature, QgsFeatureSink, QgsFields, QgsWkbTypes
 
 from ...core.errors import InputError
-from ..gis.secrets import without_secrets
+from ..run.secrets import without_secrets
 from .formats import Format
 from .styles import Style
 

@@ -22,11 +22,11 @@ from qgis.core import (
 from ...core.arrays import Array, chunks
 from ...core.progress import Progress
 from ...core.report.wording import decimals
-from ..gis.call import Call
-from ..gis.compat import is_null, new_field
 from ..gis.crs import reproject
 from ..gis.layers import POINT, POLYGON, Layer
 from ..i18n import tr
+from ..run.call import Call
+from ..run.compat import is_null, new_field
 from . import styles
 from .arrival import Look
 from .carried_fields import CarriedFields
@@ -208,3 +208,10 @@ class NewOutput(_Output):
         if self._destination is not None:
             table = self._table([], zip(geometries, repeat([])), columns, progress)
             self._deliver(self._destination, table, columns, title, symbols)
+
+
+def joined_flags(reasons: dict[str, Array]) -> Array:
+    """Return each row's reasons, joined by commas."""
+    codes = sum(marked.astype(int) << bit for bit, marked in enumerate(reasons.values()))
+    texts = [",".join(name for bit, name in enumerate(reasons) if code >> bit & 1) for code in range(2 ** len(reasons))]
+    return np.array(texts, object)[codes]

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Callable
 
 from ...core.errors import InputError
-from ..scratch import new_folder
+from ..run.scratch import new_folder
 from . import advice, needs
 from .interpreter import Interpreter
 from .needs import Group, Versions

@@ -1,1 +1,1 @@
-"""What was asked: the observations, the explanatory variables, the grid and the settings, read once for every job."""
+"""The study as a file, which ``docs/study.md`` describes. ``contents.py`` lists what it holds."""

@@ -23,7 +23,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime
-from spatial_conformal.algorithms.gis.compat import is_null
+from spatial_conformal.algorithms.run.compat import is_null
 
 ROOT = Path(spatial_conformal.__file__).resolve().parent
 MEUSE = ROOT / "resources" / "meuse"

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QUrl
-from spatial_conformal.algorithms.gis.labels import with_labels
+from spatial_conformal.algorithms.run.call import with_labels
 from spatial_conformal.core.catalog import METHODS
 
 MAIN = "spatialconformal:map"

@@ -19,7 +19,7 @@ from helpers import (
     samples,
 )
 from osgeo import gdal
-from spatial_conformal.algorithms.jobs.maps import Maps
+from spatial_conformal.algorithms.maps.rasters import Maps
 
 BOTH = ["depth", "soil"]
 GRID = {

@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.special import ndtr
 from spatial_conformal.algorithms.gis.edges import PointFinder
 from spatial_conformal.algorithms.gis.grid import Grid, Tile
-from spatial_conformal.algorithms.gis.limit_polygons import limit_polygons
+from spatial_conformal.algorithms.questions.limits.polygons import limit_polygons
 from spatial_conformal.core import Progress
 from spatial_conformal.core.decisions.limit_classes import LimitClass, classify
 

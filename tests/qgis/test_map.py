@@ -28,7 +28,7 @@ from helpers import (
 from map_helpers import SMALL, limits, make, names, tree
 from qgis.core import QgsApplication, QgsLayerDefinition, QgsProcessingException, QgsRasterLayer, QgsVectorLayer
 from spatial_conformal.algorithms.parameters import is_advanced
-from spatial_conformal.algorithms.study.stored.reading import StudyFile, facts_of
+from spatial_conformal.algorithms.study.reading import StudyFile, facts_of
 from zone_helpers import box, zones
 
 USUAL = {"study.gpkg", "samples.gpkg", "contours.gpkg", "report.html", "map.qlr"}

@@ -9,7 +9,7 @@ import subprocess
 import numpy as np
 import pytest
 from helpers import DEPTH, MEUSE, SOIL, VALUE, XY, Run, layer, run, samples
-from spatial_conformal.algorithms.gis.secrets import without_folders
+from spatial_conformal.algorithms.run.secrets import without_folders
 
 
 def methods(report):

@@ -35,8 +35,8 @@ from qgis.core import (
     QgsRasterRange,
 )
 from spatial_conformal.algorithms.gis import grid
-from spatial_conformal.algorithms.gis.bands import Band, group_cells
-from spatial_conformal.algorithms.gis.raster_source import Nodata
+from spatial_conformal.algorithms.gis.rasters import Band, group_cells
+from spatial_conformal.algorithms.run.sources import Nodata
 
 HEIGHT = np.random.default_rng(1).integers(0, 50, (20, 20)).astype(float)
 ROW, COLUMN = ((SOUTH + 1000 - XY[:, 1]) // 50).astype(int), ((XY[:, 0] - WEST) // 50).astype(int)

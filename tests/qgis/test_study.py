@@ -42,10 +42,10 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
-from spatial_conformal.algorithms.gis.compat import is_null
-from spatial_conformal.algorithms.study.stored import rasters
-from spatial_conformal.algorithms.study.stored.contents import ENTRIES
-from spatial_conformal.algorithms.study.stored.reading import StudyFile, files_of
+from spatial_conformal.algorithms.run.compat import is_null
+from spatial_conformal.algorithms.study import rasters
+from spatial_conformal.algorithms.study.contents import ENTRIES
+from spatial_conformal.algorithms.study.reading import StudyFile, files_of
 from zone_helpers import box, zones
 
 SLOPE = np.add.outer(np.arange(20.0), np.arange(20.0) ** 1.5)

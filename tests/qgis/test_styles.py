@@ -38,8 +38,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from spatial_conformal.algorithms.outputs import arrival
-from spatial_conformal.algorithms.outputs.folder.parts import PARTS
 from spatial_conformal.algorithms.outputs.scale import Scale
+from spatial_conformal.algorithms.study.parts import PARTS
 from spatial_conformal.core.report import colours
 
 RASTERS = {f"{name}_RASTER": "TEMPORARY_OUTPUT" for name in ("WIDTH", "LOWER", "FLAG", "EXCEEDANCE")}

@@ -1,0 +1,74 @@
+"""Lines of equal prediction, at the round values of its legend."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import QgsGeometry, QgsWkbTypes
+
+from ...core.progress import Progress
+from ..i18n import tr
+from ..mapping.study import Study
+from ..outputs import styles
+from ..outputs.raster import NODATA
+from ..outputs.scale import Scale, titled
+from ..outputs.staging import Staging
+from ..outputs.vector import NewField, NewOutput
+from ..run.call import Call
+from ..run.gdal_errors import checked
+
+#: A raster with more cells is traced through every so many of its rows and columns.
+_MOST_CELLS = 4_000_000
+#: GDAL takes values within 1e-6 of a level for ties, so the raster is traced in steps of the scale, times this.
+_MAGNIFIED = 1000
+
+
+def _traced(raster: Path, levels: list[float]) -> list[tuple[int, Any]]:
+    """Return each line with the position of its level. The levels are evenly spaced."""
+    with checked(tr("The contours could not be traced")):
+        source = gdal.Open(str(raster))
+        shape = source.RasterXSize, source.RasterYSize
+        step = math.ceil(math.sqrt(math.prod(shape) / _MOST_CELLS))
+        columns, rows = (math.ceil(side / step) for side in shape)
+        thinned = gdal.Translate("", source, format="MEM", width=columns, height=rows)
+        cells = np.frombuffer(thinned.ReadRaster(), np.float32).astype(float)
+        if np.all(cells == NODATA):  # GDAL 3.10 would fail to find its range.
+            return []
+        heights = np.where(cells == NODATA, NODATA, _MAGNIFIED * (cells - levels[0]) / (levels[1] - levels[0]))
+        thinned.WriteRaster(0, 0, columns, rows, heights.astype(np.float32).tobytes())
+        store = (ogr.GetDriverByName("MEM") or ogr.GetDriverByName("Memory")).CreateDataSource("")
+        lines = store.CreateLayer("contours", geom_type=ogr.wkbLineString)
+        lines.CreateField(ogr.FieldDefn("height", ogr.OFTReal))
+        fixed = ",".join(str(_MAGNIFIED * number) for number in range(len(levels)))
+        options = [f"FIXED_LEVELS={fixed}", "ELEV_FIELD=0", f"NODATA={NODATA!r}"]
+        gdal.ContourGenerateEx(thinned.GetRasterBand(1), lines, options=options)
+        return [(round(line["height"] / _MAGNIFIED), line.GetGeometryRef().ExportToWkb()) for line in lines]
+
+
+def _line(wkb: Any) -> QgsGeometry:
+    geometry = QgsGeometry()
+    geometry.fromWkb(bytes(wkb))
+    return geometry
+
+
+class Contours:
+    """The output CONTOURS. Its destination is checked when it is made."""
+
+    def __init__(self, call: Call, staging: Staging, study: Study) -> None:
+        self._staging, self._study = staging, study
+        self._output = NewOutput(call, staging, QgsWkbTypes.Type.LineString, study.data.crs, "CONTOURS")
+
+    def write(self, scale: Scale, progress: Progress) -> None:
+        """Trace the prediction, which must have been written."""
+        lines = _traced(self._staging.staged["PREDICTION_RASTER"], list(scale.ticks))
+        positions = np.array([position for position, _ in lines], int)
+        columns: list[NewField] = [
+            ("value", float, titled(tr("Prediction"), self._study.unit), np.array(list(scale.ticks))[positions]),
+            ("label", str, tr("Label"), np.array(list(scale.ticks.values()), object)[positions]),
+        ]
+        title = tr("{}: Contours").format(self._study.data.target)
+        self._output.write(columns, (_line(wkb) for _, wkb in lines), progress, title, lambda _: styles.contours)

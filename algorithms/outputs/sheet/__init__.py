@@ -1,1 +1,0 @@
-"""The printed sheet, as a QGIS print layout. Lengths on the page are in millimetres."""

@@ -1,0 +1,1 @@
+"""The areas above and below a limit."""

@@ -1,0 +1,1 @@
+"""The means, totals and shares of zones."""

@@ -1,0 +1,1 @@
+"""One call of an algorithm: its arguments, its copied sources and its messages."""

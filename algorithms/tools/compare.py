@@ -1,0 +1,115 @@
+"""Compare methods, and write the table and the report."""
+
+from __future__ import annotations
+
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsWkbTypes
+
+from ...core.arrays import Array, some
+from ...core.calibration.map_folds import box_cells
+from ...core.catalog import METHODS
+from ...core.comparison import compare
+from ...core.decisions.assessment import CELLS
+from ...core.errors import InputError
+from ...core.geometry.space import unwrap_longitudes
+from ...core.report.advice import Advice, Entry
+from ...core.report.compare_page import ComparePage
+from ..gis.grid import Grid, Tile
+from ..gis.lengths import distance_unit
+from ..gis.mask import Mask
+from ..i18n import tr
+from ..mapping.study import Study
+from ..outputs import reporting
+from ..outputs.staging import Staging
+from ..outputs.vector import NewField, NewOutput
+from ..run.call import Call
+from ..survey import non_detects
+
+#: Ever finer grids are laid over a study area, until it holds enough of their cells.
+_SIDES, _ENOUGH_CELLS = (100, 400, 2000), 1000
+
+
+def _inside(mask: Mask, geographic: bool) -> Array:
+    """Return cells all over a study area."""
+    x, y = mask.outline.T
+    x = unwrap_longitudes(x) if geographic else x
+    for side in _SIDES if np.ptp(x) and np.ptp(y) else ():
+        grid = Grid(float(x.min()), float(y.max()), float(np.ptp(x)) / side, float(np.ptp(y)) / side, side, side)
+        cells = np.flatnonzero(mask.inside(grid, Tile(0, 0, side, side)))
+        if len(cells) >= (1 if side == _SIDES[-1] else _ENOUGH_CELLS):
+            return grid.centres_at(*np.divmod(some(cells, CELLS, np.random.default_rng(0)), side))
+    return mask.outline  # Plots so small and so far apart that they are hardly more than points.
+
+
+def _map_cells(call: Call, study: Study) -> Array | None:
+    """Return cells that stand for the map, and note which map that is. With no observation there is none."""
+    data, rows = study.data, study.rows
+    if not rows.used.any():
+        return None
+    if (mask := study.read_mask()) is None:
+        xy = box_cells(rows.xy[rows.used], data.geographic)
+        text = tr("The methods were judged over the rectangle around the points. To judge another area, give MASK.")
+    else:
+        xy = _inside(mask, data.geographic)
+        text = tr("The methods were judged over the study area '{}'.").format(mask.name)
+    call.note(text)
+    mapped = np.isfinite(study.anywhere(xy).coords[:, 0])
+    if mapped.all() or not mapped.any():
+        return xy
+    call.note(tr("Cells where an explanatory raster has no value do not count."))
+    return xy[mapped]
+
+
+def _columns(entries: list[Entry]) -> list[NewField]:
+    trials = [entry.trial for entry in entries]
+    return [
+        ("method", str, tr("Method"), np.array([trial.method for trial in trials])),
+        ("coverage", float, tr("Coverage"), np.array([trial.scores.coverage for trial in trials])),
+        ("width", float, tr("Mean width"), np.array([trial.scores.width for trial in trials])),
+        ("score", float, tr("Interval score"), np.array([trial.scores.score for trial in trials])),
+        ("worst_area", float, tr("Worst area's coverage"), np.array([entry.worst_area for entry in entries])),
+        ("seconds", float, tr("Seconds"), np.array([trial.seconds for trial in trials]).round(2)),
+        ("advice", str, tr("Advice"), np.array([trial.standing.verdict for trial in trials])),
+        ("difference", float, tr("Score over the recommended"), np.array([t.standing.difference for t in trials])),
+        ("margin", float, tr("Its sampling error"), np.array([trial.standing.margin for trial in trials])),
+        ("tool", str, tr("Name in the toolbox"), np.array([tr(entry.title) for entry in entries])),
+    ]
+
+
+def run(call: Call) -> dict[str, Any]:
+    methods = [name.strip() for text in call.texts("METHODS") for name in text.split(",")]
+    if unknown := [name for name in methods if name not in METHODS]:
+        raise InputError(tr("METHODS must be among {}, not '{}'.").format(", ".join(METHODS), unknown[0]))
+    study = Study(call, methods)
+    settings, data = study.settings, study.data
+    with Staging(call) as staging:
+        output, report = NewOutput(call, staging, QgsWkbTypes.Type.NoGeometry, data.crs), staging.file("REPORT")
+        study.read(call.stage(tr("Reading the points"), 0, 0.03), mapped=False)
+        rows, cells = study.rows, _map_cells(call, study)
+        with study.naming_errors():
+            result = compare(
+                study.estimator(), rows.xy, rows.y, rows.points.features, rows.points.time,
+                censored=rows.censored, keep_strays=True, cells=cells, methods=methods, curves=report is not None,
+                progress=call.stage(tr("Trying each method"), 0.03, 0.95),
+            )  # fmt: skip
+        advice = Advice(
+            result, settings["alpha"], rows.xy, data.geographic, rows.y, rows.censored,
+            non_detects.possible(call, rows.y[rows.used]), distance_unit(data.crs),
+        )  # fmt: skip
+        for text in advice.how_tested():
+            call.note(text)
+        if "kriging" in methods and settings["model"] == "auto":
+            call.note(tr("The conformal methods share one predictor. Kriging uses its own, as is traditional."))
+
+        writing, title = call.stage(tr("Writing the results"), 0.95, 0.99), tr("{}: Comparison of methods")
+        output.write(_columns(advice.entries), repeat(None), writing.worker(), title.format(data.target))
+        if report is not None:
+            reporting.write_page(call, report, data.layer, data.target, ComparePage(advice), writing)
+        results = staging.commit()
+
+    lines = [entry.line() for entry in advice.ranked]
+    reporting.finish_log(call, *lines, f"{advice.headline()} {advice.reasons()}", advice.coverage(), *advice.cautions())
+    return results | {"BEST_METHOD": result.best}
