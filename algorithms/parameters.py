@@ -28,6 +28,7 @@ from qgis.core import (
 from ..core import settings
 from .i18n import tr
 from .run.compat import PICKS_SEVERAL_NAMES
+from .survey.roles import roles, row_inputs
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
@@ -102,7 +103,7 @@ class _StudyParameter(QgsProcessingParameterVectorLayer):
 
 
 def study(algorithm: Any, optional: bool = False) -> None:
-    """Add the input that stands in for the observations and all the settings of a map. ``Study`` reads it."""
+    """Add the input that stands in for the observations and all the settings of a map."""
     add(
         algorithm,
         _StudyParameter("STUDY", tr("Study"), [POINTS], optional=optional),
@@ -227,7 +228,7 @@ def places(algorithm: Any) -> None:
     )
 
 
-def limits(algorithm: Any) -> None:
+def possible_values(algorithm: Any) -> None:
     add(
         algorithm,
         number("MINIMUM", tr("Lowest possible value")),
@@ -256,50 +257,23 @@ def non_detects(algorithm: Any) -> None:
         ),
         advanced=True,
     )
-    add(
-        algorithm,
-        field("QUALIFIER_FIELD", tr("Field with the laboratory's flags"), optional=True),
-        tr(
-            "Where it holds U, UJ, ND, a less-than sign or words such as Not Detected, the value is a limit that the "
-            "true value lies below. With a greater-than sign, the true value lies above. For codes such as 0 and 1, "
-            "the values show which marks the non-detects. The log says how each flag was read."
-        ),
-        advanced=True,
-    )
-    add(
-        algorithm,
-        field("LIMIT_FIELD", tr("Field with each row's detection limit"), optional=True),
-        tr(
-            "The limit for a row that is flagged as a non-detect, or that says only ND. If no row is marked in such "
-            "a way, every value at or below its limit is taken as a non-detect."
-        ),
-        advanced=True,
-    )
+    role(algorithm, "QUALIFIER_FIELD")
+    role(algorithm, "LIMIT_FIELD")
 
 
-def groups(algorithm: Any) -> None:
-    add(
-        algorithm,
-        field("GROUP_FIELD", tr("Field that groups rows with a shared error"), optional=True),
-        tr(
-            "Names each row's pass, batch or laboratory. An offset that a whole group shares is then not mistaken for "
-            "a pattern, and the intervals are for a reading of a new group."
-        ),
-        advanced=True,
-    )
+def role(algorithm: Any, name: str) -> None:
+    """Add a field of the observations, as ``survey/roles.py`` declares it."""
+    declared = roles()[name]
+    add(algorithm, field(name, declared.label, optional=True), declared.help, advanced=True)
 
 
-def unequal_readings(algorithm: Any) -> None:
-    """Add the second variables, and the errors of the readings."""
-    add(
-        algorithm,
-        field("ERROR_FIELD", tr("Field with each reading's error"), optional=True),
-        tr(
-            "One standard deviation, in the unit of the values, or 0 for an exact reading. Precise readings then count "
-            "for more, and the intervals are for the value without that error."
-        ),
-        advanced=True,
-    )
+def row_fields(algorithm: Any) -> None:
+    """Add the fields that say more of each reading, such as its group and its error."""
+    for name in row_inputs():
+        role(algorithm, name)
+
+
+def second_variables(algorithm: Any) -> None:
     add(
         algorithm,
         QgsProcessingParameterFeatureSource("SECONDARY", tr("Points with second variables"), [POINTS], optional=True),
@@ -320,7 +294,7 @@ def unequal_readings(algorithm: Any) -> None:
     )
 
 
-def shores(algorithm: Any) -> None:
+def barriers(algorithm: Any) -> None:
     kinds = [QgsProcessing.SourceType.TypeVectorLine, POLYGONS]
     add(
         algorithm,
@@ -328,6 +302,10 @@ def shores(algorithm: Any) -> None:
         tr("Lines or polygons that the value does not cross, such as faults, dams or land. Distance goes around them."),
         advanced=True,
     )
+
+
+def shores(algorithm: Any) -> None:
+    barriers(algorithm)
     add(
         algorithm,
         flag("WITHIN_MASK", tr("Measure distance inside the study area only")),
@@ -419,12 +397,7 @@ def quantiles(algorithm: Any) -> None:
 
 
 def time(algorithm: Any, moment: bool = True) -> None:
-    add(
-        algorithm,
-        field("TIME_FIELD", tr("Time field"), optional=True),
-        tr("A date, date-time, number or ISO text. Neighbours are then found in both space and time."),
-        advanced=True,
-    )
+    role(algorithm, "TIME_FIELD")
     if moment:
         add(
             algorithm,

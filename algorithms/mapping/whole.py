@@ -1,31 +1,25 @@
-"""A study's map held in memory as a whole, for the jobs that draw polygons from it."""
+"""A map held in memory as a whole, from which polygons are drawn."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsRectangle
+from qgis.core import QgsGeometry
 
-from ...core.arrays import Array, some
-from ...core.estimator import SpatialConformal
-from ...core.inputs.table import PointTable
-from ...core.intervals import Intervals
+from ...core.arrays import Array
 from ...core.progress import Progress
-from ..gis import antimeridian, partition
-from ..gis.grid import Tile
-from ..gis.lengths import length
-from ..gis.polygons import as_geometry, flat_polygons
-from ..i18n import tr
-from ..run.call import Call
-from .study import Study
+from ..gis import partition
+from ..gis.grid import Grid
+from ..gis.polygons import flat_polygons
+from .area import REACH, MapArea
+from .tiles import TileValues
 
-#: A map with more cells is read from a coarser grid.
-_MOST_CELLS = 4_000_000
-#: In cells: ground that is farther than this from the centre of any cell of the map has no prediction.
-_REACH = 2
-#: An outline is cut into at least this many pieces, so that it is measured alike however the contours cut it.
-_PIECES = 400
+#: A map with more cells is held, and judged for a question, on a coarser grid.
+MOST_CELLS = 4_000_000
+_HELD = ("prediction", "width", "exceedance", "flags")
 
 
 def odd_step(ratio: float) -> int:
@@ -33,99 +27,93 @@ def odd_step(ratio: float) -> int:
     return math.ceil(ratio) // 2 * 2 + 1
 
 
+def bounded_grid(grid: Grid) -> Grid:
+    """Return the grid, or a coarser one if it has too many cells."""
+    return grid.coarser(odd_step(math.sqrt(grid.columns * grid.rows / MOST_CELLS)))
+
+
+@dataclass(frozen=True)
 class WholeMap:
-    """``predict`` fills the arrays. They have the shape of ``grid``, and a cell that is nodata takes its neighbour's.
+    """The arrays have the shape of ``grid``. A cell that is nodata takes its nearest neighbour's values.
 
     Attributes:
-        mapped: Marks the cells that are not nodata. If there is none, the other attributes are not set.
+        mapped: Marks the cells that are not nodata.
         unmapped: Marks the cells where the study area, if it reaches there, has no prediction.
-        area: The study area. Without MASK, that is the part of the grid that is not nodata.
+        outline: The study area. Without MASK, that is the part of the grid that is not nodata.
     """
 
-    def __init__(self, call: Call, study: Study) -> None:
-        self._study, self._step = study, odd_step(math.sqrt(study.grid.columns * study.grid.rows / _MOST_CELLS))
-        self.grid = study.grid.coarser(self._step)
-        self.cells = self.grid.columns * self.grid.rows
-        self._layers, self._stored = np.empty((5, self.grid.rows, self.grid.columns)), list[Tile]()
-        if self._step > 1:
-            text = tr("The map has over {:,} cells, so the polygons were drawn from cells of {}.")
-            call.note(text.format(_MOST_CELLS, length(study.data.crs, self.grid.dx, self.grid.dy)))
+    grid: Grid
+    prediction: Array
+    width: Array
+    exceedance: Array
+    extrapolated: Array
+    mapped: Array
+    unmapped: Array
+    outline: QgsGeometry
 
-    def take(self, tile: Tile, found: Intervals) -> None:
-        """Keep a tile of the study's own grid, so that it need not be predicted again. Threads may call this."""
-        if self._step == 1:
-            self._store(tile, found)
-
-    def _store(self, tile: Tile, found: Intervals) -> None:
-        mask = self._study.mask
-        inside = np.ones(len(found.width)) if mask is None else mask.inside(self.grid, tile)
-        values = [found.prediction, found.width, found.exceedance, found.far | found.novel, inside]
-        window = np.s_[:, tile.row : tile.row + tile.rows, tile.column : tile.column + tile.columns]
-        self._layers[window] = np.reshape(values, (-1, tile.rows, tile.columns))
-        self._stored.append(tile)
-
-    def predict(self, model: SpatialConformal, progress: Progress) -> None:
-        """Predict the cells, unless they were taken, and fill the arrays."""
-        study, grid, predicting = self._study, self.grid, progress.part(0, 0.9)
-        tiles = [] if self._stored else grid.tiles(grid.lattice_blocks(len(model.feature_names_in_)))
-
-        def work(tile: Tile) -> None:
-            progress.check()
-            row, column = np.indices((tile.rows, tile.columns)).reshape(2, -1)
-            cells = study.cells(grid, tile.row + row, tile.column + column)
-            found = model.predict_interval(
-                cells.coords,
-                cells.features,
-                cells.time,
-                threshold=study.threshold,
-                cell_size=grid.spacing,
-                progress=predicting if len(tiles) == 1 else predicting.worker(len(tiles)),
-            )
-            self._store(tile, found)
-
-        list(predicting.map(work, tiles))
-        self.mapped = np.isfinite(self._layers[1])
-        if self.mapped.any():
-            self._fill(self._layers[:4], self._layers[4] > 0)
-            self.area = self._outline(progress.part(0.9, 1))
-
-    def _fill(self, layers: Array, inside: Array) -> None:
-        nearest = partition.nearest_known(self.mapped)[0]
-        self.prediction, self.width, self.exceedance, flags = (values[nearest] for values in layers)
-        self.extrapolated = flags > 0
-        nearest, distance = partition.nearest_known(inside)
-        self.unmapped = ~self.mapped[nearest] | (distance > _REACH)
-
-    def _outline(self, progress: Progress) -> QgsGeometry:
-        study, box = self._study, self._study.grid.box
-        area = QgsGeometry.fromRect(QgsRectangle(*box))
-        if study.data.geographic:
-            area = area.intersection(QgsGeometry.fromRect(QgsRectangle(box[0], -90, box[2], 90)))
-        if study.mask is not None:
-            parts = study.mask.parts
-            parts = (
-                [antimeridian.near(part, (box[0] + box[2]) / 2) for part in parts] if study.data.geographic else parts
-            )
-            inside = QgsGeometry.unaryUnion([as_geometry([part]).makeValid() for part in parts]).intersection(area)
-            area = as_geometry(flat_polygons(inside))
-        area = area.densifyByDistance(area.length() / _PIECES)
-        if study.mask is None:
-            area, self.unmapped = self.predicted_part(area, progress), np.zeros_like(self.unmapped)
-        return area
-
-    def predicted_part(self, area: QgsGeometry, progress: Progress) -> QgsGeometry:
-        """Return an area without its ground that has no prediction."""
-        faces, (lacking,) = partition.faces(area, [partition.rings_around(self.grid, self.unmapped)], progress)
+    def predicted_part(self, progress: Progress) -> QgsGeometry:
+        """Return the outline without its ground that has no prediction."""
+        rings = partition.rings_around(self.grid, self.unmapped)
+        faces, (lacking,) = partition.faces(self.outline, [rings], progress)
         return QgsGeometry.collectGeometry(partition.dissolved(faces, ~lacking))
 
-    @property
-    def checked(self) -> float:
-        """The share of the mapped cells that is no extrapolation."""
-        return float(1 - self.extrapolated[self.mapped].mean())
 
-    def sample(self, count: int, seed: int) -> PointTable:
-        """Return a seeded random sample of the mapped cells. It is that by which the rasters were judged."""
-        step = self.grid.preview_step if self.mapped[:: self.grid.preview_step, :: self.grid.preview_step].any() else 1
-        thinned = self.mapped[::step, ::step]
-        row, column = np.unravel_index(some(np.flatnonzero(thinned), count, np.random.default_rng(seed)), thinned.shape)
-        return self._study.anywhere(self.grid.centres_at(row * step, column * step))
+class TileStore:
+    """Takes every tile of a grid, and then makes a ``WholeMap`` of them."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._values = {name: np.empty((grid.rows, grid.columns)) for name in _HELD}
+        self._in_mask = np.empty((grid.rows, grid.columns), bool)
+
+    def take(self, own: TileValues) -> None:
+        tile = own.tile
+        window = np.s_[tile.row : tile.row + tile.rows, tile.column : tile.column + tile.columns]
+        self._in_mask[window] = own.in_mask.reshape(tile.rows, tile.columns)
+        for name, cells in self._values.items():
+            cells[window] = own.values[name].reshape(tile.rows, tile.columns)
+
+    def whole(
+        self, area: MapArea, values_at: Callable[[Array], dict[str, Array]], progress: Progress
+    ) -> WholeMap | None:
+        """Return None if every cell is nodata. ``values_at`` gives the quantities at any positions."""
+        grid, values = self._grid, self._values
+        mapped = np.isfinite(values["width"])
+        if not mapped.any():
+            return None
+        outline = area.outline()
+        row, column = self._beyond_reach(outline)
+        if len(row):
+            found = values_at(grid.centres_at(row, column))
+            self._in_mask[row, column] = True
+            for name, cells in values.items():
+                cells[row, column] = found[name]
+        known = np.isfinite(values["width"])
+        nearest = partition.nearest_known(known)[0]
+        nearest_in_mask = partition.nearest_known(self._in_mask)[0]
+        whole = WholeMap(
+            grid=grid,
+            prediction=values["prediction"][nearest],
+            width=values["width"][nearest],
+            exceedance=values["exceedance"][nearest],
+            extrapolated=values["flags"][nearest] > 0,
+            mapped=mapped,
+            unmapped=~known[nearest_in_mask],
+            outline=outline,
+        )
+        if area.mask is not None:
+            return whole
+        return replace(whole, outline=whole.predicted_part(progress), unmapped=np.zeros_like(mapped))
+
+    def _beyond_reach(self, outline: QgsGeometry) -> tuple[Array, ...]:
+        """Return the row and the column of each cell on an outline that has no cell of the study area in ``REACH``."""
+        grid = self._grid
+        on_outline = np.zeros_like(self._in_mask)
+        if not self._in_mask.all():
+            polygons = flat_polygons(outline.densifyByDistance(grid.spacing / 2))
+            x, y = np.vstack([ring for rings in polygons for ring in rings]).T
+            row = np.clip((grid.north - y) // grid.dy, 0, grid.rows - 1).astype(int)
+            column = np.clip((x - grid.west) // grid.dx, 0, grid.columns - 1).astype(int)
+            on_outline[row, column] = True
+            on_outline &= partition.nearest_known(self._in_mask)[1] > REACH
+        return np.nonzero(on_outline)

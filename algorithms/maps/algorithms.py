@@ -43,7 +43,7 @@ class IntervalAlgorithm(Algorithm):
         parameters.unit(self)
         parameters.alpha(self)
         parameters.places(self)
-        parameters.limits(self)
+        parameters.possible_values(self)
         parameters.non_detects(self)
         parameters.time(self)
         parameters.strays(self)
@@ -88,8 +88,8 @@ class Lscp(IntervalAlgorithm):
     def add_method_parameters(self) -> None:
         parameters.distribution(self)
         parameters.quantiles(self)
-        parameters.groups(self)
-        parameters.unequal_readings(self)
+        parameters.row_fields(self)
+        parameters.second_variables(self)
         parameters.shores(self)
 
     def add_outputs(self) -> None:

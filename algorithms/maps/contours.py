@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr
-from qgis.core import QgsGeometry, QgsWkbTypes
+from qgis.core import QgsGeometry
 
 from ...core.progress import Progress
 from ..i18n import tr
-from ..mapping.study import Study
 from ..outputs import styles
 from ..outputs.raster import NODATA
 from ..outputs.scale import Scale, titled
-from ..outputs.staging import Staging
 from ..outputs.vector import NewField, NewOutput
-from ..run.call import Call
 from ..run.gdal_errors import checked
+from ..survey.survey import Survey
 
 #: A raster with more cells is traced through every so many of its rows and columns.
 _MOST_CELLS = 4_000_000
@@ -55,20 +53,14 @@ def _line(wkb: Any) -> QgsGeometry:
     return geometry
 
 
-class Contours:
-    """The output CONTOURS. Its destination is checked when it is made."""
-
-    def __init__(self, call: Call, staging: Staging, study: Study) -> None:
-        self._staging, self._study = staging, study
-        self._output = NewOutput(call, staging, QgsWkbTypes.Type.LineString, study.data.crs, "CONTOURS")
-
-    def write(self, scale: Scale, progress: Progress) -> None:
-        """Trace the prediction, which must have been written."""
-        lines = _traced(self._staging.staged["PREDICTION_RASTER"], list(scale.ticks))
-        positions = np.array([position for position, _ in lines], int)
-        columns: list[NewField] = [
-            ("value", float, titled(tr("Prediction"), self._study.unit), np.array(list(scale.ticks))[positions]),
-            ("label", str, tr("Label"), np.array(list(scale.ticks.values()), object)[positions]),
-        ]
-        title = tr("{}: Contours").format(self._study.data.target)
-        self._output.write(columns, (_line(wkb) for _, wkb in lines), progress, title, lambda _: styles.contours)
+def write_contours(output: NewOutput, prediction: Path, survey: Survey, scale: Scale, progress: Progress) -> None:
+    """Trace the raster of the prediction, which must have been written."""
+    values, labels = list(scale.ticks), list(scale.ticks.values())
+    lines = _traced(prediction, values)
+    positions = np.array([position for position, _ in lines], int)
+    columns: list[NewField] = [
+        ("value", float, titled(tr("Prediction"), survey.unit), np.array(values)[positions]),
+        ("label", str, tr("Label"), np.array(labels, object)[positions]),
+    ]
+    title = tr("{}: Contours").format(survey.target)
+    output.write(columns, (_line(wkb) for _, wkb in lines), progress, title, lambda _: styles.contours)

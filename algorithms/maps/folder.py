@@ -1,7 +1,4 @@
-"""The pipeline of ``lscp``, with all its outputs in one folder.
-
-It is put together from the styles. QGIS's own export needs open layers, and the files are not in their places yet.
-"""
+"""The job of ``map``: that of ``lscp``, with all its outputs in one folder and a file that opens them as a group."""
 
 from __future__ import annotations
 
@@ -15,59 +12,68 @@ from qgis.PyQt.QtXml import QDomDocument
 from ...core.progress import Progress
 from ...core.report.limit_summary import LimitSummary
 from ..i18n import tr
-from ..mapping.study import Study
+from ..mapping.fitted import FittedMap
+from ..mapping.request import MapSettings, read_request
 from ..outputs import arrival, styles
 from ..outputs.group import Contents, Member
 from ..outputs.scale import Scale, titled
 from ..outputs.staging import Staging
 from ..outputs.stored_styles import parsed
 from ..outputs.vector import CarriedOutput, NewField, NewOutput
-from ..questions.limits.areas import LimitAreas, area_unit, write_polygons
+from ..questions.limits.areas import divide, name_conflicts, write_areas
 from ..run.call import Call
 from ..run.scratch import is_temporary
 from ..study import parts
 from ..study.tables import origin
-from . import rasters
-from .contours import Contours
+from ..survey.reading import SurveyReader
+from .contours import write_contours
 from .folder_files import MapFiles, made_folder
-from .intervals import IntervalRun
-from .rasters import Maps
+from .intervals import IntervalOutputs, finish
+from .points import point_fields
+
+#: Where the progress bar stands once the points are written, and once the report is.
+_POINTS_WRITTEN, _REPORT_WRITTEN = 0.93, 0.99
 
 
 def run(call: Call) -> dict[str, Any]:
-    study = Study(call)
+    settings, reader = read_request(call)
+    crs, threshold = reader.layer.crs, settings.threshold
     with made_folder(call) as folder, Staging(call) as staging:
-        files = MapFiles(call, staging, folder, _outputs(call, study))
-        samples = CarriedOutput(call, staging, study.data.layer, call.progress.worker(), "SAMPLES")
-        contours, layers = Contours(call, staging, study), staging.claim("LAYERS", str(files.paths["LAYERS"]))
-        job = IntervalRun(call, staging, study)
-        limits = MapLimits(call, staging, study, job.maps)
-        job.compute()
-        job.write_points()
+        files = MapFiles(call, staging, folder, _wanted_outputs(settings, reader))
+        samples = CarriedOutput(call, staging, reader.layer, call.progress.worker(), "SAMPLES")
+        contours = NewOutput(call, staging, QgsWkbTypes.Type.LineString, crs, "CONTOURS")
+        polygons = NewOutput(call, staging, QgsWkbTypes.Type.Polygon, crs, "LIMITS")
+        definition = staging.claim("LAYERS", str(files.paths["LAYERS"]))
+        outputs = IntervalOutputs(call, staging, settings, reader)
 
-        scale, progress = rasters.scale_of("PREDICTION_RASTER", job.maps.previews), call.progress.part(0.93, 0.93)
-        _write_samples(samples, study, job, scale, progress)
-        contours.write(scale, progress)
-        job.limits = limits.write(0.93)
-        job.write_report()
-        contents, progress = _contents(call, staging, study, job, files.paths), call.progress.part(0.99, 0.99)
-        _write_definition(layers, contents, study.data.crs)
-        job.write_study({"files": files.listing(progress)})
-        results = staging.commit() | {"FOLDER": str(folder), "LAYERS": str(files.paths["LAYERS"])}
+        fitted = outputs.fit(whole=threshold is not None)
+        outputs.write_points(fitted)
+        scale = outputs.rasters.scale("prediction", fitted)
+        progress = call.progress.part(_POINTS_WRITTEN, _POINTS_WRITTEN)
+        _write_samples(samples, fitted, scale, progress)
+        write_contours(contours, outputs.rasters.paths["PREDICTION_RASTER"], fitted.survey, scale, progress)
+        limits = None if threshold is None else _write_limits(call, polygons, fitted, threshold)
+        outputs.write_report(fitted, limits)
+
+        contents = _contents(call, staging, fitted, files.paths)
+        _write_definition(definition, contents, crs)
+        listing = files.listing(call.progress.part(_REPORT_WRITTEN, _REPORT_WRITTEN))
+        outputs.write_study(fitted, {"files": listing})
+        results = staging.commit(fitted.verdict) | {"FOLDER": str(folder), "LAYERS": str(files.paths["LAYERS"])}
 
     if not _is_passing_step(call, folder):
-        arrival.prepare_group(call, contents, files.paths["REPORT"])
+        arrival.prepare_group(call, contents, fitted.verdict, files.paths["REPORT"])
     call.note(tr("The map is in '{}'. To open it, drag '{}' into QGIS.").format(folder, files.paths["LAYERS"].name))
-    return {"OUTPUT": results["SAMPLES"]} | results | job.finish()
+    return {"OUTPUT": results["SAMPLES"]} | results | finish(call, fitted, limits)
 
 
-def _outputs(call: Call, study: Study) -> list[str]:
+def _wanted_outputs(settings: MapSettings, reader: SurveyReader) -> list[str]:
     """Return the ids of the files that this run makes."""
     wanted = {
-        "OUTPUT": study.data.locations is not None,
-        "EXCEEDANCE_RASTER": study.threshold is not None,
-        "LIMITS": study.threshold is not None,
-        "QUANTILE_RASTER": bool((call.text("QUANTILES") or "").strip()),
+        "OUTPUT": reader.locations is not None,
+        "EXCEEDANCE_RASTER": settings.threshold is not None,
+        "LIMITS": settings.threshold is not None,
+        "QUANTILE_RASTER": len(settings.levels) > 0,
     }
     return [output for output in parts.PARTS if wanted.get(output, True)]
 
@@ -78,54 +84,46 @@ def _is_passing_step(call: Call, folder: Path) -> bool:
     return bool(in_model and is_temporary(call.raw("FOLDER")) and is_temporary(folder))
 
 
-def _write_samples(output: CarriedOutput, study: Study, job: IntervalRun, scale: Scale, progress: Progress) -> None:
-    """Write the observations, coloured by the target's own field if that holds the very numbers that were used."""
-    rows, target, columns = study.rows, study.data.target, job.held_out_fields()
-    read: list[NewField] = [("pi_value", float, titled(tr("Measured, or its limit"), study.unit), rows.y)]
-    is_plain = output.holds_numbers(target, rows.y)
+def _write_samples(output: CarriedOutput, fitted: FittedMap, scale: Scale, progress: Progress) -> None:
+    """Write all the observations, and draw those in view.
+
+    They are coloured by the target's own field, if that holds the very numbers that were used.
+    """
+    survey, rows = fitted.survey, fitted.survey.rows
+    columns: list[NewField] = []
+    if not output.holds_numbers(survey.target, rows.y):
+        columns.append(("pi_value", float, titled(tr("Measured, or its limit"), survey.unit), rows.y))
+    columns += point_fields(fitted, rows, fitted.at_points.model.held_out)
+    if not fitted.in_view.all():
+        columns.append(("pi_shown", int, tr("Is of the moment or level that the map shows"), fitted.in_view))
 
     def symbols(names: dict[str, str]) -> styles.Style:
-        field, flags = target if is_plain else names["pi_value"], names["pi_flag"] if np.any(rows.censored) else ""
-        return styles.measured(field, rows.y, scale, study.unit, flags)
+        field = names.get("pi_value", survey.target)
+        flag_field = names["pi_flag"] if np.any(rows.censored) else ""
+        drawn = rows.y[fitted.in_view] if len(fitted.samples) else rows.y
+        return styles.measured(field, drawn, scale, survey.unit, flag_field, names.get("pi_shown", ""))
 
-    output.write(columns if is_plain else [*read, *columns], progress, tr("{}: Samples").format(target), symbols)
+    output.write(columns, progress, tr("{}: Samples").format(survey.target), symbols)
 
 
-def _contents(call: Call, staging: Staging, study: Study, job: IntervalRun, paths: dict[str, Path]) -> Contents:
+def _write_limits(call: Call, output: NewOutput, fitted: FittedMap, threshold: float) -> LimitSummary | None:
+    """Write the polygons above and below the threshold, and return their summary. An empty map has none."""
+    stage = call.stage(tr("Drawing the polygons"), _POINTS_WRITTEN, _POINTS_WRITTEN)
+    areas = divide(call, fitted, threshold, stage)
+    name_conflicts(call, areas.summary)
+    write_areas(output, fitted.survey.target, areas, stage)
+    return areas.summary if areas.geometries else None
+
+
+def _contents(call: Call, staging: Staging, fitted: FittedMap, paths: dict[str, Path]) -> Contents:
     members = [
         Member(output, path, look.title, staging.styles[output], look.caption, output in parts.SHOWN)
         for output, path in paths.items()
         if (look := staging.looks.get(output)) is not None
     ]
-    layer, target, verdict = call.sources.vector("INPUT").info, study.data.target, job.judgement.verdict
-    return Contents(target, origin(f"{layer.id} {target}"), verdict.grade, arrival.reason_for(verdict), members)
-
-
-class MapLimits:
-    """The output LIMITS. Make it before ``maps`` is read. Without a threshold it does nothing."""
-
-    def __init__(self, call: Call, staging: Staging, study: Study, maps: Maps) -> None:
-        self._call, self._study, self._maps = call, study, maps
-        maps.keeps_whole = study.threshold is not None
-        if maps.keeps_whole:
-            self._output = NewOutput(call, staging, QgsWkbTypes.Type.Polygon, study.data.crs, "LIMITS")
-
-    def write(self, done: float) -> LimitSummary | None:
-        """Draw the polygons from the rasters' cells, with the progress bar at ``done``. An empty map has none."""
-        call, study, whole = self._call, self._study, self._maps.whole
-        if whole is None or study.threshold is None:
-            return None
-        progress = call.stage(tr("Drawing the polygons"), done, done)
-        whole.predict(self._maps.model, progress)
-        if not whole.mapped.any():
-            none, unit = np.empty(0, int), area_unit(study.data.crs)
-            empty = LimitSummary(study.threshold, study.unit, study.alpha, unit, none, none, none, None, ())
-            write_polygons(self._output, study, empty, [], (none, none), progress)
-            return None
-        areas = LimitAreas(call, study, study.threshold, whole, progress)
-        areas.name_conflicts()
-        areas.write(self._output, progress)
-        return areas.summary
+    target, verdict = fitted.survey.target, fitted.verdict
+    layer_id = call.sources.vector("INPUT").info.id
+    return Contents(target, origin(f"{layer_id} {target}"), verdict.grade, arrival.reason_for(verdict), members)
 
 
 def _id(member: Member) -> str:
@@ -152,6 +150,7 @@ def _layer(document: QDomDocument, member: Member, crs: Any) -> Any:
 
 
 def _write_definition(path: Path, contents: Contents, crs: Any) -> None:
+    """Put it together from the styles. QGIS's own export needs open layers, and the files are not in place yet."""
     document, tree = QDomDocument("qgis-layer-definition"), QgsLayerTreeGroup()
     root = document.appendChild(document.createElement("qlr")).toElement()
     group = tree.addGroup("")

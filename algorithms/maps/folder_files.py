@@ -72,7 +72,7 @@ class MapFiles:
         self.paths = {output: self._place(folder, output) for output in parts.PARTS if output in outputs}
         self._new = [path for path in self.paths.values() if path not in self._ours]
         self._left = [path for path in self._ours if path not in self.paths.values() and not self._clear(path)]
-        call.supplied |= {output: str(path) for output, path in (self.paths | {"STUDY": self._study}).items()}
+        call.supply({output: str(path) for output, path in (self.paths | {"STUDY": self._study}).items()})
         staging.before_commit(folder / parts.PARTS["LAYERS"], self._refuse_newcomers)
         if is_temporary(folder):
             call.note(tr("The folder is temporary, and QGIS deletes it on closing. To keep the map, set FOLDER."))

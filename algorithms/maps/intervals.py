@@ -1,204 +1,244 @@
-"""The pipeline of every interval algorithm: parameters, arrays, fit, predict, write."""
+"""The job of every interval algorithm: fit a map, and write its points, its rasters, its report and its study."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.catalog import METHOD_NAMES
-from ...core.estimator import SpatialConformal
+from ...core.geometry.space import unwrap_longitudes
 from ...core.inputs.standardizer import SHORE
 from ...core.intervals import Intervals
-from ...core.report.evidence import Evidence
+from ...core.progress import Progress
+from ...core.report.intervals_page import IntervalsPage
 from ...core.report.limit_summary import LimitSummary
+from ...core.report.result_maps import Surface
 from ...core.report.wording import amount, level
 from ..gis.lengths import distance_unit
 from ..i18n import tr
-from ..mapping import fit_notes
-from ..mapping.error_allowance import widened
-from ..mapping.study import Study
-from ..mapping.verdict import Judgement, PointResults
+from ..mapping.area import MapArea
+from ..mapping.fitted import FittedMap
+from ..mapping.fitting import Wanted, fit_map
+from ..mapping.request import MapSettings, read_request
 from ..outputs import reporting, styles
 from ..outputs.staging import Staging
-from ..outputs.vector import CarriedOutput, NewField
+from ..outputs.vector import CarriedOutput
 from ..run.call import Call
 from ..study.writing import StudyOutput
-from ..survey import non_detects, reading_errors
-from ..survey.reading import Observations, Rows
-from .points import point_fields, read_quantiles, warn_if_unchecked
-from .rasters import Maps
+from ..survey.reading import SurveyReader
+from ..survey.survey import Rows
+from .points import point_fields
+from .rasters import RasterOutputs
+
+#: Where the progress bar stands after the survey is read, and after the map is fitted.
+_READ, _FITTED = 0.05, 0.88
 
 
 def run(call: Call) -> dict[str, Any]:
-    study = Study(call, [call.algorithm.METHOD])
+    settings, reader = read_request(call, [call.algorithm.METHOD])
     with Staging(call) as staging:
-        job = IntervalRun(call, staging, study)
-        job.compute()
-        job.write_points()
-        job.write_report()
-        job.write_study({})
-        results = staging.commit()
-    return results | job.finish()
+        outputs = IntervalOutputs(call, staging, settings, reader)
+        fitted = outputs.fit()
+        outputs.write_points(fitted)
+        outputs.write_report(fitted)
+        outputs.write_study(fitted, {})
+        results = staging.commit(fitted.verdict)
+    return results | finish(call, fitted)
 
 
-class IntervalRun:
-    """Checks the destinations when it is made. Its methods are the steps of a run, in order.
+class IntervalOutputs:
+    """Checks the destinations when it is made. Its methods are the steps of a run, in order."""
 
-    Attributes:
-        maps: The rasters, which ``compute`` writes.
-        points: After ``compute``, the results at the points. ``judgement`` then has the verdict.
-        limits: The areas above and below the threshold, for the report and the log, if the caller has drawn them.
-    """
+    def __init__(self, call: Call, staging: Staging, settings: MapSettings, reader: SurveyReader) -> None:
+        self._call = call
+        self._settings = settings
+        self._reader = reader
+        self.rasters = RasterOutputs(call, staging, settings)
+        self._report = staging.file("REPORT")
+        self._reading = call.stage(tr("Reading the points"), 0, _READ)
+        self._points = CarriedOutput(call, staging, reader.locations or reader.layer, self._reading.part(0, 0.3))
+        self._study = StudyOutput(call, staging, reader, self._reading.part(0.3, 0.3))
 
-    def __init__(self, call: Call, staging: Staging, study: Study) -> None:
-        self._call, self._study, self._levels = call, study, read_quantiles(call)
-        self.maps, self._report = Maps(call, staging, study, self._levels), staging.file("REPORT")
-        self._reading = reading = call.stage(tr("Reading the points"), 0, 0.05)
-        self._output = CarriedOutput(call, staging, study.data.locations or study.data.layer, reading.part(0, 0.3))
-        self._stored = StudyOutput(call, staging, study, reading.part(0.3, 0.3))
-        self.limits: LimitSummary | None = None
+    def fit(self, whole: bool = False) -> FittedMap:
+        """Read the survey and fit its map, writing the rasters as it goes. ``whole`` also keeps the cells in memory."""
+        call, rasters = self._call, self.rasters
+        survey = self._reader.read(self._reading.part(0.3, 1), with_mask=bool(rasters.paths))
+        if survey.variables.own_model:
+            _warn_if_trained_on(call, survey.rows)
+        if survey.view.held and rasters.need_no_model():
+            call.warn(tr("MAP_AT has no effect unless there is a raster besides the width: ask for PREDICTION_RASTER."))
+        if not rasters.paths:
+            fitted = fit_map(call, survey, self._settings, None, Wanted(points=True), _READ, _FITTED)
+            _explain(call, fitted)
+            return fitted
+        area = MapArea.of(call, survey)
+        wanted = Wanted(
+            points=True,
+            cells="interpolated" if survey.variables.fields and rasters.need_no_model() else "predicted",
+            whole=whole,
+            take_tile=rasters.take_tile,
+            quantiles="QUANTILE_RASTER" in rasters.paths,
+        )
+        with rasters.writing(survey, area):
+            fitted = fit_map(call, survey, self._settings, area, wanted, _READ, _FITTED)
+            _explain(call, fitted)
+            rasters.describe(fitted)
+        return fitted
 
-    def compute(self) -> None:
-        """Read, fit, predict at the points and the cells, and judge."""
-        call, study, maps, levels, reading = self._call, self._study, self.maps, self._levels, self._reading
-        alpha, threshold, data = study.alpha, study.threshold, study.data
-        cells = maps.read(reading.part(0.3, 0.7))
-        rows, locations = study.rows, data.read_locations(reading.part(0.7, 1))
-        if study.variables.own_model:
-            _warn_if_trained_on(call, rows)
-
-        # The bar is shared between fitting and mapping by what each is likely to take.
-        fitted = 0.05 + 0.75 * float(np.clip(study.share_of_fit(cells), 0.15, 0.95))
-        stage = call.stage(tr("Fitting and calibrating"), 0.05, fitted)
-        last = 1 - study.share_of_gain
-        first = last / 2 if maps.left_out else last
-        model = study.fit_to(rows, stage.part(0, 0.92 * first), all_fields=True)
-        held = model.held_out(threshold=threshold, quantiles=levels, progress=stage.part(0.92 * first, first))
-        name = METHOD_NAMES[model.settings.method]
-        evidence = Evidence.of(name, alpha, rows.xy, data.geographic, model.completed_, held)
-        non_detects.note_drawn(call, rows.censored[rows.used])
-        reading_errors.note_drawn(call, rows.errors, rows.used, per_row=True)
-        _explain_fit(call, study, model)
-        study.shores.tell(model, rows.xy)
-        fit_notes.tell(call, model, rows)
-        warn_if_unchecked(call, levels, int(model.used_.sum()))
-        maps.fit(model, evidence, stage.part(first, last))
-        study.weigh_second_variables(maps.model, stage.part(last, 1))
-
-        shown, found, elsewhere, possible = rows, held, None, non_detects.possible(call, rows.y[rows.used])
-        if locations is not None:
-            shown, wanted = locations, locations.points
-            progress = call.stage(tr("Predicting at the other points"), fitted, fitted + 0.03)
-            found = model.predict_interval(
-                wanted.coords, wanted.features, wanted.time, threshold=threshold, quantiles=levels, progress=progress
-            )
-            allowed = widened(found, shown.errors, alpha)
-            elsewhere = Evidence.of(name, alpha, shown.xy, data.geographic, shown.y, allowed, shown.censored, possible)
-            elsewhere = elsewhere if len(elsewhere.observed) else None
-        _explain_flags(call, found)
-
-        xy, widths = np.vstack([rows.xy, shown.xy]), np.r_[held.width, found.width]
-        maps.write(xy, widths, call.stage(tr("Mapping"), fitted + 0.03, 0.86))
-        self._held, self._possible = held, possible
-        self.points = points = PointResults(model, evidence, elsewhere, shown, found)
-        self.judgement = Judgement(call, study, maps, points, call.stage(tr("Judging the result"), 0.86, 0.88))
-
-    def held_out_fields(self) -> list[NewField]:
-        """Return the observations' new fields, each made without its own row."""
-        return point_fields(self._study, self._study.rows, self._held, self._levels, self._possible)
-
-    def write_points(self) -> None:
-        study, found, over_values = self._study, self.points.found, "PREDICTION_RASTER" in self.maps.previews
-        self._output.write(
-            point_fields(study, self.points.shown, found, self._levels, self._possible),
-            self._call.stage(tr("Writing the points"), 0.88, 0.93),
-            tr("{}: Intervals ({})").format(study.data.target, level(study.alpha)),
-            lambda names: styles.points(names["pi_width"], found.width, study.unit, over_values),
+    def write_points(self, fitted: FittedMap) -> None:
+        survey, points = fitted.survey, fitted.at_points
+        over_values = "PREDICTION_RASTER" in self.rasters.paths
+        self._points.write(
+            point_fields(fitted, points.rows, points.found),
+            self._call.stage(tr("Writing the points"), _FITTED, 0.93),
+            tr("{}: Intervals ({})").format(survey.target, level(fitted.settings.alpha)),
+            lambda names: styles.points(names["pi_width"], points.found.width, survey.unit, over_values),
         )
 
-    def write_report(self) -> None:
-        call, data, rows = self._call, self._study.data, self._study.rows
-        if self._report is not None:
-            progress = call.stage(tr("Writing the report"), 0.93, 0.99)
-            page = self.judgement.page(
-                int(np.count_nonzero(rows.censored[rows.used])), self.limits, progress.part(0, 0.7)
-            )
-            reporting.write_page(call, self._report, data.layer, data.target, page, progress.part(0.7, 1))
+    def write_report(self, fitted: FittedMap, limits: LimitSummary | None = None) -> None:
+        """``limits`` has the areas above and below the threshold, if they were drawn."""
+        if self._report is None:
+            return
+        stage = self._call.stage(tr("Writing the report"), 0.93, 0.99)
+        surfaces = _point_surfaces(fitted) | self.rasters.surfaces(fitted)
+        page = _page(fitted, surfaces, limits, stage.part(0, 0.7))
+        survey = fitted.survey
+        reporting.write_page(self._call, self._report, survey.layer, survey.target, page, stage.part(0.7, 1))
 
-    def write_study(self, facts: dict[str, Any]) -> None:
+    def write_study(self, fitted: FittedMap, facts: dict[str, Any]) -> None:
         """Write the study, with some more facts of the run."""
-        verdict, progress = self.judgement.verdict, self._call.progress.part(0.99, 0.99)
-        self._stored.write({"verdict": verdict.grade, "headline": verdict.headline} | facts, progress)
+        own = {"verdict": fitted.verdict.grade, "headline": fitted.verdict.headline}
+        self._study.write(fitted.survey, own | facts, self._call.progress.part(0.99, 0.99))
 
-    def finish(self) -> dict[str, Any]:
-        """End the log, after the commit, and return the run's figures."""
-        lines = _conclusion(self._study.data, self.points.evidence, self.points.elsewhere)
-        lines += [self.judgement.findings.two_errors(), *([] if self.limits is None else self.limits.briefly())]
-        reporting.finish_log(self._call, *lines, opening=self.judgement.verdict.lines())
-        return reporting.score_results(self.points.evidence) | self.judgement.results
+
+def finish(call: Call, fitted: FittedMap, limits: LimitSummary | None = None) -> dict[str, Any]:
+    """End the log, after the commit, and return the run's figures."""
+    evidence, elsewhere = fitted.at_points.model.evidence, fitted.at_points.elsewhere
+    low, high = evidence.usual_widths
+    widths = tr("They are {} wide on average, and mostly between {} and {}, in the units of {}.")
+    lines = [
+        evidence.summary(tr("held-out values")),
+        widths.format(amount(evidence.scores.width), amount(low), amount(high), fitted.survey.target),
+    ]
+    if elsewhere is not None:
+        lines.append(elsewhere.summary(tr("values at the other points")))
+    lines.append(fitted.findings.two_errors())
+    if limits is not None:
+        lines += limits.briefly()
+    reporting.finish_log(call, *lines, opening=fitted.verdict.lines())
+    found = fitted.findings.assessment
+    figures = {"MAP_RMSE": found.rmse, "MAP_CHECKED": found.checked, "SKILL": found.skill}
+    return {**reporting.score_results(evidence), **figures, "VERDICT": fitted.verdict.grade}
+
+
+def _point_surfaces(fitted: FittedMap) -> dict[str, Surface]:
+    """Return what the report maps in place of a raster that was not computed."""
+    points = fitted.at_points
+    xy, found = points.rows.xy, points.found
+    if not np.isfinite(found.width).any():
+        xy, found = points.model.evidence.xy, points.model.evidence.intervals
+    known = np.isfinite(found.width)
+    xy, found = xy[known], found[known]
+    values: dict[str, Array] = {"prediction": found.prediction, "width": found.width}
+    values["flags"] = (found.far | found.novel).astype(float)
+    if fitted.settings.threshold is not None:
+        values["exceedance"] = found.exceedance
+    if fitted.survey.geographic:
+        xy[:, 0] = unwrap_longitudes(xy[:, 0])
+    return {kind: Surface(column, xy=xy) for kind, column in values.items()}
+
+
+def _page(
+    fitted: FittedMap, surfaces: dict[str, Surface], limits: LimitSummary | None, progress: Progress
+) -> IntervalsPage:
+    """Return the report, after the further tests that only it shows."""
+    findings, methods, rows = fitted.findings, fitted.methods, fitted.survey.rows
+    judged, of_points = fitted.judged.estimator, fitted.at_points.model
+    own_model = fitted.survey.variables.own_model
+    evidence = replace(findings.evidence, curve=judged.coverage_curve(progress=progress.part(0, 0.3)))
+    has_variogram = judged.settings.default_method or judged.settings.plain_kriging
+    return IntervalsPage(
+        verdict=fitted.verdict,
+        findings=replace(findings, evidence=evidence),
+        surfaces=surfaces,
+        methods=methods.paragraph() if limits is None else methods.paragraph(limits.method()),
+        scores=of_points.evidence.scores,
+        importance={} if own_model else of_points.estimator.importance(progress=progress.part(0.3, 1)),
+        threshold=fitted.settings.threshold,
+        limits=limits,
+        further=methods.further,
+        drawn=int(np.count_nonzero(rows.censored[rows.used])),
+        calibrated=judged.settings.method != "kriging",
+        own_model=own_model and not findings.left_out,
+        variogram=judged.variogram() if has_variogram else None,
+    )
 
 
 def _warn_if_trained_on(call: Call, rows: Rows) -> None:
     residual = np.where(rows.censored, np.nan, rows.y) - rows.points.features[0]
     known = np.isfinite(residual)
     y = rows.y[known]
-    if len(y) and np.ptp(y) > 0:
-        varied = y != np.median(y)  # Where most values are zero, most errors may honestly be zero too.
-        if np.mean(np.abs(residual[known][varied]) < 0.01 * y.std()) > 0.8:
-            call.warn(
-                tr(
-                    "Nearly all of your model's errors are zero at these points, so they probably trained it. The "
-                    "intervals would then be far too narrow: use points that the model has never seen."
-                )
-            )
+    if not len(y) or np.ptp(y) == 0:
+        return
+    varied = y != np.median(y)  # Where most values are zero, most errors may honestly be zero too.
+    if np.mean(np.abs(residual[known][varied]) < 0.01 * y.std()) > 0.8:
+        text = tr(
+            "Nearly all of your model's errors are zero at these points, so they probably trained it. The intervals "
+            "would then be far too narrow: use points that the model has never seen."
+        )
+        call.warn(text)
 
 
-def _explain_fit(call: Call, study: Study, model: SpatialConformal) -> None:
-    data = study.data
-    settings, chosen, unit = model.settings, model.chosen_, distance_unit(data.crs)
-    auto = tr("auto (a blend of kriging and random trees)") if model.blended_ else tr("auto (kriging)")
-    predictor = auto if model.model_ == "auto" else model.model_
-    parts = [METHOD_NAMES[settings.method], tr("model {}").format(predictor)]
-    parts += [] if settings.method == "kriging" else [tr("{} calibration").format(settings.calibration)]
-    parts += [tr("k = {} neighbours").format(int(chosen["neighbors"]))] if "neighbors" in chosen else []
-    parts += [tr("bandwidth {}").format(amount(chosen["bandwidth"]))] if "bandwidth" in chosen else []
+def _explain(call: Call, fitted: FittedMap) -> None:
+    """Tell the log what the points' model is, and what it could not do."""
+    survey, estimator = fitted.survey, fitted.at_points.model.estimator
+    settings, chosen = estimator.settings, estimator.chosen_
+    method = METHOD_NAMES[settings.method]
+    predictor = estimator.model_
+    if predictor == "auto":
+        predictor = tr("auto (a blend of kriging and random trees)") if estimator.blended_ else tr("auto (kriging)")
+    parts = [method, tr("model {}").format(predictor)]
+    if settings.method != "kriging":
+        parts.append(tr("{} calibration").format(settings.calibration))
+    if "neighbors" in chosen:
+        parts.append(tr("k = {} neighbours").format(int(chosen["neighbors"])))
+    if "bandwidth" in chosen:
+        parts.append(tr("bandwidth {}").format(amount(chosen["bandwidth"])))
     call.note(tr("Method: {}.").format(", ".join(parts)))
-    sources = [tr("location"), *data.variables.names, *[SHORE] * (study.shores.edge_value is not None)]
-    sources += [tr("{} (a second variable)").format(name) for name in data.second.fields]
+
+    sources = [tr("location"), *survey.variables.names]
+    if survey.shores.edge_value is not None:
+        sources.append(SHORE)
+    sources += [tr("{} (a second variable)").format(name) for name in survey.second.fields]
     call.note(tr("Predicted from: {}.").format(", ".join(sources)))
+    if survey.time is not None:
+        text = tr("In finding neighbours, {} counts as {} {}.")
+        call.note(text.format(survey.time.unit, amount(chosen["distance_per_time"]), distance_unit(survey.crs)))
+
     if settings.neighbors is not None and settings.method in ("gscp", "lcp", "kriging"):
-        call.warn(tr("NEIGHBORS has no effect on {}.").format(parts[0]))
-    if data.time is not None:
-        call.note(
-            tr("In finding neighbours, {} counts as {} {}.").format(
-                data.time.unit, amount(chosen["distance_per_time"]), unit
-            )
-        )
-    if model.constant_features_:
-        call.warn(
-            tr("Left out because they never vary at the observations: {}.").format(", ".join(model.constant_features_))
-        )
+        call.warn(tr("NEIGHBORS has no effect on {}.").format(method))
+    if estimator.constant_features_:
+        text = tr("Left out because they never vary at the observations: {}.")
+        call.warn(text.format(", ".join(estimator.constant_features_)))
+    _warn_of_outer_quantiles(call, fitted.settings.levels, int(estimator.used_.sum()))
+    _note_flags(call, fitted.at_points.found)
 
 
-def _explain_flags(call: Call, found: Intervals) -> None:
-    for marked, text in (
-        (found.far, tr("Points that are farther from the samples than any test reached (flagged far): {:,}.")),
-        (found.novel, tr("Points that are unlike the samples in an explanatory variable (flagged novel): {:,}.")),
-        (
-            found.imputed,
-            tr("Points where a missing explanatory variable was given its typical value (flagged imputed): {:,}."),
-        ),
-    ):
+def _warn_of_outer_quantiles(call: Call, levels: Array, observations: int) -> None:
+    """Name the levels so far out that not one observation is expected beyond them."""
+    outer = levels[np.minimum(levels, 1 - levels) * (observations + 1) < 1 - 1e-9]
+    if len(outer):
+        text = tr("{:,} observations are too few to check these quantiles, so treat them as guesses: {}.")
+        call.warn(text.format(observations, ", ".join(f"{100 * own:g}%" for own in outer)))
+
+
+def _note_flags(call: Call, found: Intervals) -> None:
+    far = tr("Points that are farther from the samples than any test reached (flagged far): {:,}.")
+    novel = tr("Points that are unlike the samples in an explanatory variable (flagged novel): {:,}.")
+    imputed = tr("Points where a missing explanatory variable was given its typical value (flagged imputed): {:,}.")
+    for marked, text in ((found.far, far), (found.novel, novel), (found.imputed, imputed)):
         if marked.any():
             call.note(text.format(int(marked.sum())))
-
-
-def _conclusion(data: Observations, evidence: Evidence, elsewhere: Evidence | None) -> list[str]:
-    low, high = evidence.usual_widths
-    widths = tr("They are {} wide on average, and mostly between {} and {}, in the units of {}.")
-    lines = [
-        evidence.summary(tr("held-out values")),
-        widths.format(amount(evidence.scores.width), amount(low), amount(high), data.target),
-    ]
-    return lines if elsewhere is None else [*lines, elsewhere.summary(tr("values at the other points"))]

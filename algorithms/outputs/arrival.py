@@ -127,14 +127,14 @@ def reason_for(verdict: Verdict) -> str:
     return " ".join([verdict.headline, *findings[:1]])
 
 
-def _notice(call: Call, report: str | Path | None) -> Notice:
-    grade, reason = ("", "") if call.verdict is None else (call.verdict.grade, reason_for(call.verdict))
+def _notice(call: Call, verdict: Verdict | None, report: str | Path | None) -> Notice:
+    grade, reason = ("", "") if verdict is None else (verdict.grade, reason_for(verdict))
     return Notice(call.text("TARGET") or "", grade, reason, str(report or ""))
 
 
-def prepare(call: Call, results: dict[str, Any], looks: dict[str, Look]) -> None:
+def prepare(call: Call, results: dict[str, Any], looks: dict[str, Look], verdict: Verdict | None) -> None:
     """Give each output its look, if QGIS is going to load it."""
-    stack, notice = _Stack(call.sources.files.get("STUDY")), _notice(call, results.get("REPORT"))
+    stack, notice = _Stack(call.sources.files.get("STUDY")), _notice(call, verdict, results.get("REPORT"))
     for name, look in looks.items():
         if call.context.willLoadLayerOnCompletion(results[name]):
             details = call.context.layerToLoadOnCompletionDetails(results[name])
@@ -143,12 +143,12 @@ def prepare(call: Call, results: dict[str, Any], looks: dict[str, Look]) -> None
             _Step(partial(_dress, look, stack, notice), details)
 
 
-def prepare_group(call: Call, contents: Contents, report: Path) -> None:
+def prepare_group(call: Call, contents: Contents, verdict: Verdict, report: Path) -> None:
     """Have a map arrive as a group, wherever QGIS would load a run's layers: after a dialog, but not in a script.
 
     QGIS can load only single layers. It is given an empty one, which then makes way for the group.
     """
-    notice, observations = _notice(call, report), call.sources.vector("INPUT").info.id
+    notice, observations = _notice(call, verdict, report), call.sources.vector("INPUT").info.id
 
     def arrive(layer: Any, project: Any, context: Any) -> None:
         root = project.layerTreeRoot()

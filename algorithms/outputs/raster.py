@@ -32,7 +32,7 @@ _OPTIONS = [
 class RasterWriter:
     """A tiled, compressed Float32 raster. Every write is checked."""
 
-    def __init__(self, path: Path, grid: Grid, crs: Any, bands: Sequence[str], metadata: dict[str, str]) -> None:
+    def __init__(self, path: Path, grid: Grid, crs: Any, bands: Sequence[str]) -> None:
         self._problem = tr("'{}' could not be written: check the free disk space").format(path.name)
         with checked(self._problem):
             driver = gdal.GetDriverByName("GTiff")
@@ -40,7 +40,6 @@ class RasterWriter:
             self._dataset.SetGeoTransform(grid.geotransform())
             if crs.isValid():
                 self._dataset.SetProjection(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL))
-            self._dataset.SetMetadata(metadata)
             for number, description in enumerate(bands, 1):
                 self._dataset.GetRasterBand(number).SetNoDataValue(NODATA)
                 self._dataset.GetRasterBand(number).SetDescription(description)
@@ -56,6 +55,10 @@ class RasterWriter:
                 # Flushed at once: GDAL's cache would otherwise grow with the raster.
                 if band.WriteRaster(tile.column, tile.row, tile.columns, tile.rows, data) or band.FlushCache():
                     raise RuntimeError(gdal.GetLastErrorMsg())
+
+    def describe(self, metadata: dict[str, str]) -> None:
+        with checked(self._problem):
+            self._dataset.SetMetadata(metadata)
 
     def close(self) -> None:
         """Finish the file."""

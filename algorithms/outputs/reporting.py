@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from osgeo import gdal
 from qgis.core import Qgis
 
 from ...core.progress import Progress
-from ...core.report.answers import Verdict
 from ...core.report.evidence import Evidence
 from ...core.report.page import Page, Run
 from ..gis.layers import Layer
@@ -56,20 +54,6 @@ def write_page(call: Call, path: Path, layer: Layer, target: str, page: Page, pr
         distance_unit=distance_unit(layer.crs),
     )
     path.write_text(page.render(run, progress), encoding="utf-8")
-
-
-def worded(call: Call, verdict: Verdict) -> Verdict:
-    """Return a verdict that allows for doubts about the data, and names the parameters as this user knows them.
-
-    It becomes the call's verdict.
-    """
-    if call.doubts:
-        reasons, steps = zip(*call.doubts)
-        verdict = replace(verdict, steps=[*steps, *(() if verdict.grade == "good" else verdict.steps)])
-        if verdict.grade != "poor":
-            verdict = replace(verdict, grade="caution", headline=tr("Use with caution: {}.").format(reasons[0]))
-    call.verdict = replace(verdict, steps=[call.worded(step) for step in verdict.steps])
-    return call.verdict
 
 
 def finish_log(call: Call, *lines: str, opening: Sequence[str] = ()) -> None:

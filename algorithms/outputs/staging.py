@@ -14,6 +14,7 @@ from qgis.core import QgsApplication, QgsProcessing
 from qgis.PyQt.QtCore import QLockFile
 
 from ...core.errors import InputError
+from ...core.report.answers import Verdict
 from ..i18n import tr
 from ..run.call import Call
 from ..run.scratch import new_folder
@@ -196,15 +197,15 @@ class Staging:
         self._last_steps.append(step)
         self._rescues += [rescue] if rescue else []
 
-    def commit(self) -> dict[str, Any]:
-        """Move everything into place, or nothing. Return the algorithm's results."""
+    def commit(self, verdict: Verdict | None = None) -> dict[str, Any]:
+        """Move everything into place, or nothing. Return the results. A verdict is shown when they arrive."""
         self._call.progress.check()
         with ExitStack() as turns:
             for path in sorted(self._first_steps):
                 turns.enter_context(turn_at(path, self._call.progress.check))
             shown = self._put_in_place()
         loaded.reopen(self._call, shown)
-        arrival.prepare(self._call, self.results, self.looks)
+        arrival.prepare(self._call, self.results, self.looks, verdict)
         self._call.feedback.setProgress(100)
         return self.results
 

@@ -131,10 +131,11 @@ def points(field: str, widths: Array, unit: str, over_values: bool = False) -> S
     return style
 
 
-def measured(field: str, values: Array, scale: Scale, unit: str, flag_field: str = "") -> Style:
+def measured(field: str, values: Array, scale: Scale, unit: str, flag_field: str = "", shown_field: str = "") -> Style:
     """Return a style that gives points the colour that their value has on a raster. A point without one is a cross.
 
-    With ``flag_field``, a value that is only a limit is a triangle.
+    With ``flag_field``, a value that is only a limit is a triangle. With ``shown_field``, only the points that have 1
+    there are drawn.
     """
     known, ticks, labels = values[np.isfinite(values)], list(scale.ticks), list(scale.ticks.values())
     step, size = ticks[1] - ticks[0], _marker_size(len(known))
@@ -163,6 +164,9 @@ def measured(field: str, values: Array, scale: Scale, unit: str, flag_field: str
             none = float(classes[0][0] - step)
             graded = f"coalesce({QgsExpression.quotedColumnRef(field)}, {none!r})"
             ranges.append((none, none, _cross(), tr("No value")))
+        if shown_field:
+            value = QgsExpression.quotedColumnRef(field) if graded == field else graded
+            graded = f"if({QgsExpression.quotedColumnRef(shown_field)} = 1, {value}, NULL)"
         layer.setRenderer(_graduated(graded, ranges))
 
     return style
@@ -181,6 +185,14 @@ def label(layer: Any, settings: QgsPalLayerSettings, size: float) -> None:
     settings.setFormat(text)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)
+
+
+def label_by_expression(layer: Any, expression: str, size: float, distance: float = 0) -> None:
+    """Label a layer. Labels that keep a ``distance`` from their points are all shown, even where they overlap."""
+    settings = QgsPalLayerSettings()
+    settings.fieldName, settings.isExpression, settings.dist = expression, True, distance
+    settings.displayAll = bool(distance)
+    label(layer, settings, size)
 
 
 def contours(layer: Any) -> None:

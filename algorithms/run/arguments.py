@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty
 
+from ...core.errors import InputError
+from ..i18n import tr
 from .compat import is_null
 
 
-class Arguments:
-    """Reads parameters by name. One that is empty, or that the algorithm lacks, reads as None or [].
+def _plain(value: Any) -> Any:
+    """Return a NumPy scalar as Python's own. QGIS would take it for an empty value, and use 0 or the default."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
-    Attributes:
-        supplied: Plain values that take the place of parameters, also of those that the algorithm lacks. They are the
-            settings of a study, and the files of a map's folder.
-    """
+
+class Arguments:
+    """Reads parameters by name. One that is empty, or that the algorithm lacks, reads as None or []."""
 
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, dict(parameters), context
-        self.supplied: dict[str, Any] = {}
+        self.algorithm = algorithm
+        self.parameters = {name: _plain(value) for name, value in parameters.items()}
+        self.context = context
+        self._supplied: dict[str, Any] = {}
+
+    def supply(self, values: dict[str, Any]) -> None:
+        """Put plain values in the place of parameters, also of those that the algorithm lacks.
+
+        They are the settings of a study, and the files of a map's folder.
+        """
+        self._supplied |= values
+
+    def is_supplied(self, name: str) -> bool:
+        return name in self._supplied
 
     def has(self, name: str) -> bool:
         """Say whether there is such a parameter, empty or not."""
-        return name in self.supplied or self.algorithm.parameterDefinition(name) is not None
+        return name in self._supplied or self.algorithm.parameterDefinition(name) is not None
 
     def raw(self, name: str) -> Any:
         """Return a parameter as it was given, with any expression evaluated."""
-        if name in self.supplied:
-            return self.supplied[name]
+        if name in self._supplied:
+            return self._supplied[name]
         definition = self.algorithm.parameterDefinition(name)
         value = None if definition is None else self.parameters.get(name)
         if isinstance(value, QgsProcessingOutputLayerDefinition):
@@ -41,16 +56,27 @@ class Arguments:
 
     def read(self, kind: str, name: str, *more: Any) -> Any:
         """Return ``parameterAs<kind>``, or None if the parameter is empty."""
-        if name in self.supplied or self.raw(name) is None:
+        if name in self._supplied or self.raw(name) is None:
             return self.raw(name)
         alone = {name: self.parameters.get(name)}  # Another parameter may be a layer that has since been deleted.
         return getattr(self.algorithm, f"parameterAs{kind}")(alone, name, self.context, *more)
 
     def number(self, name: str) -> float | None:
-        return None if self.raw(name) is None else float(self.read("Double", name))
+        """Return a number. ``parameterAsDouble`` would give 0 for any that Qt cannot convert, such as a Decimal."""
+        value = self.raw(name)
+        try:
+            return None if value is None else float(value)
+        except (TypeError, ValueError):
+            raise InputError(tr("{} must be a number, but it is '{}'.").format(name, value)) from None
 
     def integer(self, name: str) -> int | None:
-        return None if self.raw(name) is None else int(self.read("Int", name))
+        """Return a whole number. Halves are rounded away from zero, as QGIS rounds them."""
+        value = self.number(name)
+        if value is None:
+            return None
+        if not math.isfinite(value):
+            raise InputError(tr("{} must be a whole number, but it is {:g}.").format(name, value))
+        return int(value + math.copysign(0.5, value))
 
     def flag(self, name: str) -> bool:
         return bool(self.read("Boolean", name))

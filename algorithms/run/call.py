@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...core.progress import Progress, available_cores
 from .arguments import Arguments
 from .compat import in_desktop, thread_limit
 from .sources import Sources
 
-if TYPE_CHECKING:
-    from ...core.report.answers import Verdict
 #: Text in quotes is the user's own, and so is a word inside a path or an expression.
 _QUOTED_OR_ID = re.compile(r"(?<!\w)'.*?'(?!\w)|(?<![\w/\\.:@“-])(?P<id>[A-Z][A-Z_]+)(?![\w/\\@-]|\.\w)(?P<equals>=)?")
 
@@ -24,7 +22,6 @@ class Call(Arguments):
         sources: The input layers, as they were when the run started.
         notes: What the log was told about the data, kept for the report. So are ``warnings``.
         doubts: Reasons why the verdict cannot be good, each with what to do about it.
-        verdict: The run's verdict once it has one, for the desktop's message bar.
         names: Those of the user's fields and rasters, which a message must not take for parameters.
     """
 
@@ -36,7 +33,6 @@ class Call(Arguments):
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.doubts: list[tuple[str, str]] = []
-        self.verdict: Verdict | None = None
         self.names: set[str] = set()
         threads = min(thread_limit(context), available_cores())
         self.progress = Progress(lambda done: feedback.setProgress(100 * done), feedback.isCanceled, threads)

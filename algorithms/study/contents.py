@@ -1,4 +1,4 @@
-"""What a study file holds. To store another setting, field or layer, add one entry to ``ENTRIES``.
+"""What a study file holds. To store another setting or layer, add one entry to ``ENTRIES``.
 
 That needs no new ``FORMAT``. An older file lacks the entry, which reads as empty. An older plugin refuses a file in
 which an entry that it does not know is filled in, since it would fit another model.
@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..gis.layers import LINE, POINT, POLYGON
+from ..survey.roles import roles
 
 #: Raised only when a file can no longer be read by the rules of the last format.
 FORMAT = 1
@@ -22,29 +22,24 @@ class Stored:
     """How one parameter is stored.
 
     Attributes:
-        table: For a layer, the table that holds its features. ``geometry`` is their type, or a tuple of several.
+        table: For a layer, the table that holds its features.
         later: What a later run does with the value. It must keep a ``fixed`` one, and may give its own in place of a
             ``default``. It takes no notice of an ``ignored`` one, which asked only for an output.
     """
 
     kind: Literal["number", "whole", "flag", "text", "field", "fields", "extent", "layer", "rasters"]
     table: str = ""
-    geometry: Any = None
     later: Literal["fixed", "default", "ignored"] = "fixed"
 
 
 ENTRIES = {
-    "INPUT": Stored("layer", "observations", POINT),
-    "MASK": Stored("layer", "study_area", POLYGON),
-    "LOCATIONS": Stored("layer", "other_points", POINT, later="ignored"),
-    "SECONDARY": Stored("layer", "second_variables", POINT),
-    "BARRIERS": Stored("layer", "barriers", (LINE, POLYGON)),
+    "INPUT": Stored("layer", "observations"),
+    "MASK": Stored("layer", "study_area"),
+    "LOCATIONS": Stored("layer", "other_points"),
+    "SECONDARY": Stored("layer", "second_variables"),
+    "BARRIERS": Stored("layer", "barriers"),
     "TARGET": Stored("field"),
-    "QUALIFIER_FIELD": Stored("field"),
-    "LIMIT_FIELD": Stored("field"),
-    "TIME_FIELD": Stored("field"),
-    "GROUP_FIELD": Stored("field"),
-    "ERROR_FIELD": Stored("field"),
+    **dict.fromkeys(roles(), Stored("field")),
     "PREDICTION_FIELD": Stored("field"),
     "FEATURES": Stored("fields"),
     "CATEGORICAL": Stored("fields"),

@@ -21,11 +21,11 @@ def recall(call: Call) -> StudyFile | None:
     study = StudyFile(study_of(call.sources.files["STUDY"]))
     supplied = {}
     for name, entry in ENTRIES.items():
-        if entry.later == "ignored" or entry.kind == "rasters" or name in call.supplied:
+        if entry.later == "ignored" or entry.kind == "rasters" or call.is_supplied(name):
             continue
         supplied[name] = (_layer if entry.kind == "layer" else _setting)(call, study, name, entry)
     supplied |= _rasters(call, study)
-    call.supplied |= {name: value for name, value in supplied.items() if name in study.settings}
+    call.supply({name: value for name, value in supplied.items() if name in study.settings})
     call.note(tr("The observations and the map's settings are those of the study."))
     if (version := study.facts.get("plugin_version")) != plugin_version():
         text = tr(

@@ -13,7 +13,6 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsFields, QgsWk
 from ...core.errors import InputError
 from ...core.progress import Progress
 from ..i18n import tr
-from ..mapping.study import Study
 from ..metadata import plugin_version
 from ..outputs import containers, loaded
 from ..outputs.file_writer import write_file
@@ -24,6 +23,8 @@ from ..outputs.table import Table
 from ..run.call import Call
 from ..run.compat import new_field
 from ..run.scratch import is_temporary
+from ..survey.reading import SurveyReader
+from ..survey.survey import Survey
 from . import rasters, tables, values
 from .contents import ENTRIES, FACTS, FORMAT, LAYER_TABLES, SETTINGS
 from .reading import facts_of
@@ -42,10 +43,10 @@ def _pairs(items: dict[str, Any]) -> Table:
 
 
 class StudyOutput:
-    """Make this before the study is read: it has the layers hold their features. Unless asked for, it does nothing."""
+    """Make this before the survey is read: it has the layers hold their features. Unless asked for, it does nothing."""
 
-    def __init__(self, call: Call, staging: Staging, study: Study, progress: Progress) -> None:
-        self._call, self._staging, self._study = call, staging, study
+    def __init__(self, call: Call, staging: Staging, reader: SurveyReader, progress: Progress) -> None:
+        self._call, self._staging, self._reader = call, staging, reader
         self._given = call.read("FileOutput", "STUDY")
         if not self._given:
             return
@@ -57,7 +58,7 @@ class StudyOutput:
         staging.results["STUDY"] = self._given
         for name, entry in ENTRIES.items():
             if entry.kind == "layer" and call.raw(name) is not None:
-                study.layer(name).hold(progress)
+                reader.layer_of(name).hold(progress)
 
     def _spelling(self) -> str:
         return loaded.spelling(self._call, self._path) or self._given
@@ -73,7 +74,7 @@ class StudyOutput:
         others = set(containers.contents(self._spelling(), GEOPACKAGE)) - set(_TABLES)
         return bool(others or loaded.spelling(self._call, self._path) or containers.has_journal(self._path))
 
-    def write(self, facts: dict[str, Any], progress: Progress) -> None:
+    def write(self, survey: Survey, facts: dict[str, Any], progress: Progress) -> None:
         """Write the study, with some more facts of the run."""
         if not self._given:
             return
@@ -84,7 +85,7 @@ class StudyOutput:
             if entry.kind == "layer" and call.raw(name) is not None:
                 written[entry.table], settings[name] = self._layer(name, entry.table, progress)
             elif entry.kind == "rasters":
-                settings[name] = self._rasters(name, progress)
+                settings[name] = self._rasters(name, survey, progress)
             else:
                 settings[name] = values.given(call, name, entry.kind)
         own = {"format": FORMAT, "plugin_version": plugin_version(), "algorithm": call.algorithm.name()}
@@ -95,15 +96,15 @@ class StudyOutput:
         self._staging.before_commit(self._path, partial(self._settle, problem))
 
     def _layer(self, name: str, table: str, progress: Progress) -> tuple[Table, dict[str, Any]]:
-        source, layer = self._call.sources.vector(name), self._study.layer(name)
+        source, layer = self._call.sources.vector(name), self._reader.layer_of(name)
         from_here = bool(source.info.file) and same_file(source.info.file, self._path)
         rows, record = tables.store(layer, table, progress, without_key=from_here)
         return rows, record | {"origin": tables.origin(source.info.id) if rows.rows == source.layer_count else None}
 
-    def _rasters(self, name: str, progress: Progress) -> list[dict[str, Any]]:
-        records, opened = [], {raster.source: raster for raster in self._study.variables.rasters}
+    def _rasters(self, name: str, survey: Survey, progress: Progress) -> list[dict[str, Any]]:
+        records, opened = [], {raster.source: raster for raster in survey.variables.rasters}
         for source in self._call.sources.rasters(name):
-            xy = self._study.rows.xy
+            xy = survey.rows.xy
             records.append(rasters.describe(source, opened[source.info.source], xy, self._path, progress.check))
             place = records[-1]["file"]
             if place is None:

@@ -40,9 +40,11 @@ def set_strays_aside(call: Call, layer: Layer, xy: Array) -> Array:
     reasons, geographic = np.full(len(xy), "", object), layer.crs.isGeographic()
     check = call.progress.check
     # One stray can hide another.
-    while (
-        (more := explain_strays(np.where((reasons == "")[:, None], xy, np.nan), geographic, check)).astype(bool).any()
-    ):
+    while True:
+        remaining = np.where((reasons == "")[:, None], xy, np.nan)
+        more = explain_strays(remaining, geographic, check)
+        if not more.astype(bool).any():
+            break
         reasons += more
     check()
     strays = reasons != ""
@@ -59,7 +61,8 @@ def set_strays_aside(call: Call, layer: Layer, xy: Array) -> Array:
             tr("row {} at ({:.10g}, {:.10g}), {}").format(row + 1, *xy[row], causes[reasons[row]])
             for row in rows[:_NAMED]
         ]
-        named += [tr("and {:,} more").format(len(rows) - _NAMED)] if len(rows) > _NAMED else []
+        if len(rows) > _NAMED:
+            named.append(tr("and {:,} more").format(len(rows) - _NAMED))
         text = tr(
             "In layer '{}', stray points far from the survey were left out: {}. Correct them to have them used, or "
             "set KEEP_STRAYS if they are right."

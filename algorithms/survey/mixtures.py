@@ -49,7 +49,9 @@ class MixedTarget:
     def warn(self, call: Call, target: Column) -> None:
         """Name the field and the filter to set, and keep the verdict from being good."""
         tests = (QgsExpression.createFieldEqualityExpression(self.field, value) for value in self.parts[0][:10])
-        names = listed(str(part[0]) for part in self.parts[:5]) + ", …" * (len(self.parts) > 5)
+        names = listed(str(part[0]) for part in self.parts[:5])
+        if len(self.parts) > 5:
+            names += ", …"
         if self.of_units:
             problem = tr("the values are in several units, according to field '{}' ({}). Convert them to one, or {}")
         else:
@@ -74,7 +76,8 @@ def fields_to_search(layer: Layer, target: str, known: Collection[str | None]) -
     fields = [field for field in layer.fields if field.name() not in known]
     named = [f.name() for words in (_QUANTITY_WORDS, _UNIT_WORDS) for f in fields if _is_named(f.name(), words, target)]
     others = [field.name() for field in fields if not field.isNumeric() and not field.isDateOrTime()]
-    return list(dict.fromkeys([*named, *others[: _OTHER_FIELDS * (layer.count <= _ROWS)]]))
+    searched = others[:_OTHER_FIELDS] if layer.count <= _ROWS else []
+    return list(dict.fromkeys([*named, *searched]))
 
 
 def find(target: str, columns: Sequence[Column], y: Array, xy: Array) -> list[MixedTarget]:
@@ -100,7 +103,8 @@ def find(target: str, columns: Sequence[Column], y: Array, xy: Array) -> list[Mi
             mixed = named_unit or _differ_in_size(part, y[rows])
         else:
             mixed = _is_named(column.name, _QUANTITY_WORDS, target) or _differ_in_pairs(part, y[rows], xy[rows])
-        found += [MixedTarget(column.name, list(parts.values()), of_units)] * mixed
+        if mixed:
+            found.append(MixedTarget(column.name, list(parts.values()), of_units))
     return found
 
 

@@ -58,14 +58,3 @@ def tell(call: Call, column: Column, values: Array, codes: Array) -> None:
                 "lie. Near them, the probability rests on an assumed distribution and cannot be checked"
             )
             call.warn(str(column.error(problem.format(threshold, side, len(limits), _span(limits)))))
-
-
-def note_drawn(call: Call, codes: Array) -> None:
-    """Say how the held-out scores of a fitted model count its non-detects."""
-    if codes.any():
-        call.note(
-            tr(
-                "In the held-out coverage and scores, each non-detect counts as one value drawn within its range, to "
-                "suit its neighbours. Its pi_covered is NULL unless the whole range is inside or outside the interval."
-            )
-        )

@@ -1,10 +1,8 @@
-"""From the layers to arrays: the observations, and other points to predict at."""
+"""From the layers to a ``Survey``."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,227 +14,278 @@ from ...core.parsing.readings import Readings
 from ...core.progress import Progress
 from ...core.report.wording import listed
 from ..gis.crs import reproject, transform_between
-from ..gis.layers import Layer
+from ..gis.layers import LINE, POINT, POLYGON, Layer
+from ..gis.mask import Mask
 from ..gis.missing_crs import check_layers_meet
 from ..gis.rasters import sample_rasters
 from ..gis.values import Column, where_located
 from ..i18n import tr
 from ..run.call import Call
-from . import groups, mistakes, mixtures, non_detects, reading_errors, second_variables
-from .second_variables import SecondVariables
+from . import mistakes, mixtures, non_detects, shores
+from .roles import chosen_fields, read_error, roles, row_inputs
+from .second_variables import SecondReader, suggest_second_variables
+from .survey import Rows, Survey
 from .target import TargetReader
-from .time_field import TimeField
-from .variables import Variables
+from .variables import Variables, choose_variables, read_fields
+from .view import TimeField, View, held_texts, held_value, read_moment
+
+#: The types of geometry that each input layer may have.
+_GEOMETRY = {"INPUT": POINT, "LOCATIONS": POINT, "SECONDARY": POINT, "MASK": POLYGON, "BARRIERS": (LINE, POLYGON)}
 
 
-@dataclass(frozen=True)
-class Rows:
-    """A layer's rows, in order.
-
-    Attributes:
-        xy: Positions in the observations' CRS. NaN for a stray, and in ``points`` for any row that lacks something.
-        y: The target. For a non-detect it is the limit.
-        censored: -1 where the value lies below ``y``, 1 where it lies above, and 0 where it was measured.
-        lacks: Flags for the rows that cannot get an interval, by reason.
-        groups: The label of the group whose error each row shares. None without a GROUP_FIELD.
-        errors: The standard deviation of each reading's own error. None without an ERROR_FIELD.
-    """
-
-    xy: Array
-    points: PointTable
-    y: Array
-    censored: Array
-    lacks: dict[str, Array]
-    groups: Array | None = None
-    errors: Array | None = None
-
-    @property
-    def used(self) -> Array:
-        """Marks the rows that have a value and all that an interval needs."""
-        return np.isfinite(self.y) & self.points.located
-
-
-class Observations:
-    """Gives each field its role when it is made. The layer that ``read`` reads sets the conventions for any other.
+class SurveyReader:
+    """Opens the layers and checks the fields' names when it is made, so that outputs can be checked before ``read``.
 
     Attributes:
+        layer: That of the observations. ``locations`` is that of the other points, or None.
         target: The layer's own spelling of TARGET.
-        unit: After ``read``, the unit that the target's values name, or "".
-        time: None without a TIME_FIELD. So are ``group_field`` and ``error_field`` without theirs.
-        second: The second variables, of which there may be none.
     """
 
-    def __init__(self, call: Call, layer: Layer, locations: Layer | None, secondary: Layer | None) -> None:
-        self._call, self.layer, self.locations, self.crs = call, layer, locations, layer.crs
-        self.geographic: bool = self.crs.isGeographic()
-        self._target = TargetReader(call, layer)
-        self.target = self._target.name
-        time_field = layer.chosen("TIME_FIELD")
-        if time_field is None and call.text("TIME"):
+    def __init__(self, call: Call) -> None:
+        self._call = call
+        self._layers: dict[str, Layer] = {}
+        self.locations = self._optional("LOCATIONS")
+        self.layer = self.layer_of("INPUT")
+        self._fields = chosen_fields(call, self.layer)
+        self.target = self._fields["TARGET"]
+        if "TIME_FIELD" not in self._fields and call.text("TIME"):
             raise InputError(tr("TIME needs a TIME_FIELD: choose one, or leave TIME empty."))
-        self.time = None if time_field is None else TimeField(call, time_field)
-        #: The fields that go with the target in the other points too, if those have them.
-        self._companions = [*self._target.fields, *filter(None, [time_field])]
-        self.group_field = groups.chosen_field(call, layer, self.target)
-        self.error_field = reading_errors.chosen_field(call, layer, self.target)
-        self.second = SecondVariables(call, layer, secondary, self.target)
-        taken = {
-            **dict.fromkeys(map(layer.find, self.second.fields), tr("it is already a second variable")),
-            self.error_field: tr("it holds the errors of the readings"),
-            self.group_field: tr("it names the groups, and the intervals are for a new one"),
-            self._target.qualifier: tr("its flags are part of the value to predict"),
-            time_field: tr("it is already the time field"),
-        }
-        self.variables = Variables(call, layer, self.target, {name: why for name, why in taken.items() if name})
+        self._target = TargetReader(call, self._fields)
+        self._second = SecondReader(call, self.layer, self._optional("SECONDARY"), self.target)
+        self._chosen = choose_variables(call, self.layer, self.target, self._not_explanatory())
+        self._barriers = self._optional("BARRIERS")
+        if self._barriers is not None:
+            self._barriers.accept_invalid()
+        shores.check(call)
+        if shores.need_mask(call):
+            self.layer_of("MASK").accept_invalid()
 
-    def read(self, progress: Progress) -> Rows:
-        """Read the observations."""
-        call, variables = self._call, self.variables
-        own = [*self._companions, *filter(None, [self.group_field, self.error_field]), *self.second.own_fields]
-        share = 1 if self.second.own_fields == self.second.fields else 0.5
-        searched = mixtures.fields_to_search(self.layer, self.target, own)
-        xy, columns = self.layer.read_points([*own, *variables.fields, *searched], progress.part(0, share))
-        progress.check()
-        strays = mistakes.set_strays_aside(call, self.layer, xy)
-        check_layers_meet(call, self.layer.name, self.crs, xy)
-        columns = where_located(columns, xy)
-        self._columns = {} if self.locations is None and call.raw("MAP_AT") is None else columns
-        target = self._target.read(columns)
-        self.unit: str = columns[self.target].readings.unit
-        self._mixtures = mixtures.find(self.target, [columns[name] for name in searched], target.values, xy)
-        progress.check()
-        mistakes.warn_of_values(call, columns[self.target], target, xy, self.geographic)
-        used = np.isfinite(target.values) & np.isfinite(xy[:, 0])
-        fields = variables.read_fields(columns, used)
-        time = None if self.time is None else self.time.read_observed(columns[self.time.name], used)
-        rows = self._rows(xy, fields, time, target, strays)
-        if self.group_field is not None:
-            labels = columns[self.group_field].labels()
-            rows = replace(rows, groups=labels)
-            groups.tell(call, self.group_field, labels[rows.used])
-        if self.error_field is not None:
-            errors = reading_errors.read(columns[self.error_field], rows.used, rows.censored, self.unit)
-            rows = replace(rows, errors=errors)
-            if rows.used.any():
-                reading_errors.tell(call, self.error_field, errors[rows.used], rows.y[rows.used])
-        self.second.read(xy, columns, progress.part(share, 1))
-        second_variables.suggest_second_variables(call, variables, rows.points, rows.used)
-        for name, values in list(zip(variables.names, rows.points.features))[len(fields) :] if used.any() else ():
-            mistakes.check_band(call, name, values[used])
-        self._note_readings(columns)
-        non_detects.tell(call, columns[self.target], rows.y[rows.used], rows.censored[rows.used])
-        self._account_for(rows)
-        return rows
+    def layer_of(self, parameter: str) -> Layer:
+        """Return a parameter's layer, which is the same object for all who ask."""
+        if parameter not in self._layers:
+            self._layers[parameter] = Layer(self._call, parameter, _GEOMETRY[parameter])
+        return self._layers[parameter]
 
-    def warn_of_mixture(self, left_out: Collection[str] = ()) -> None:
-        """Warn if the target mixes units, or quantities that no explanatory field tells apart in every fit.
+    def _optional(self, parameter: str) -> Layer | None:
+        return None if self._call.raw(parameter) is None else self.layer_of(parameter)
 
-        ``left_out`` are the fields that the rasters' fit lacks.
+    def _not_explanatory(self) -> dict[str, str]:
+        """Return the fields whose role keeps them from being explanatory, each with the reason."""
+        second = filter(None, map(self.layer.find, self._second.fields))
+        taken = dict.fromkeys(second, tr("it is already a second variable"))
+        for parameter, role in roles().items():
+            if parameter in self._fields and role.not_explanatory:
+                taken[self._fields[parameter]] = role.not_explanatory
+        return taken
+
+    def read(self, progress: Progress, with_mask: bool = True, only_checks: bool = False) -> Survey:
+        """Read every layer.
+
+        Args:
+            with_mask: Whether the run needs the study area for more than the shores.
+            only_checks: Whether the other points matter only as a check, and so only if they have the target.
         """
-        for mixture in self._mixtures:
-            if mixture.of_units or mixture.field not in self.variables.fields or mixture.field in left_out:
-                mixture.warn(self._call, Column(self.layer.name, self.target, []))
-                return  # The filter for one field often settles the others.
+        call, layer = self._call, self.layer
+        own = [*self._fields.values(), *self._second.own_fields]
+        searched = mixtures.fields_to_search(layer, self.target, own)
+        xy, columns = layer.read_points([*own, *self._chosen.fields, *searched], progress.part(0, 0.5))
+        progress.check()
+        self._require_positions(xy)
+        strays = mistakes.set_strays_aside(call, layer, xy)
+        check_layers_meet(call, layer.name, layer.crs, xy)
+        columns = where_located(columns, xy)
 
-    def _note_readings(self, columns: dict[str, Column]) -> None:
-        """Say how the fields were understood."""
-        note, variables = self._call.note, self.variables
-        numeric = (name for name, kind in variables.fields.items() if kind in ("number", "variable"))
-        for name in [self.target, *numeric]:
-            readings = columns[name].readings
-            if readings.unit:
-                note(tr("Field '{}' was read as numbers in '{}'.").format(name, readings.unit))
-            if name != self.target and (count := np.count_nonzero(readings.codes)):
-                text = tr(
-                    "Field '{}' has {:,} non-detects or other limits. Half the limit stands in for a value below it, "
-                    "and the limit for one above it."
-                )
-                note(text.format(name, count))
-        if variables.categorical:
-            note(tr("Taken as categories: {}.").format(listed(variables.names[j] for j in variables.categorical)))
+        target = self._target.read(columns)
+        stated_unit = columns[self.target].readings.unit
+        mixed = mixtures.find(self.target, [columns[name] for name in searched], target.values, xy)
+        progress.check()
+        mistakes.warn_of_values(call, columns[self.target], target, xy, layer.crs.isGeographic())
+        valued = np.isfinite(target.values) & np.isfinite(xy[:, 0])
 
-    def _rows(self, xy: Array, fields: list[Array], time: Array | None, target: Readings, strays: Array) -> Rows:
-        features = Columns([*fields, *sample_rasters(self.variables.rasters, xy)])
-        lacks = {"no_geom": np.isnan(xy[:, 0]) & ~strays, "stray": strays}
-        if time is not None:
-            lacks["no_time"] = np.isnan(time)
-        if self.variables.own_model:
-            lacks["no_pred"] = np.isnan(features[0]) & ~np.isnan(xy[:, 0])
-        coords = np.where(np.any(list(lacks.values()), axis=0)[:, None], np.nan, xy)
-        return Rows(xy, PointTable(coords, features, time), target.values, target.codes, lacks)
+        variables, features = read_fields(call, self._chosen, columns, valued)
+        time_field, time, moment = self._read_time(columns, valued)
+        rows = _rows(variables, xy, features, time, target, strays)
+        rows = replace(rows, inputs=self._read_row_inputs(columns, rows, stated_unit))
+        second = self._second.read(xy, columns, progress.part(0.5, 0.7))
+        only_second = second.read_in(xy) & ~rows.used
 
-    def read_locations(self, progress: Progress) -> Rows | None:
-        """Read LOCATIONS, if it is given, with each field as the observations had it."""
-        if (layer := self.locations) is None:
-            return None
-        kinds, companions = self.variables.fields, [*self._companions, *filter(None, [self.error_field])]
+        suggest_second_variables(call, variables, rows.points, rows.used)
+        _check_bands(call, variables, rows, valued)
+        _note_readings(call, self.target, variables, columns)
+        non_detects.tell(call, columns[self.target], rows.y[rows.used], rows.censored[rows.used])
+        _account_for(call, rows, only_second)
+
+        view = self._read_view(variables, columns, rows, time_field, moment)
+        mask = None
+        if call.raw("MASK") is not None and (with_mask or shores.need_mask(call)):
+            mask = Mask(call, self.layer_of("MASK"), layer.crs, xy)
+        survey = Survey(
+            layer=layer,
+            fields=self._fields,
+            unit=" ".join((call.text("UNIT") or stated_unit).split()),
+            rows=rows,
+            other_points=None,
+            variables=variables,
+            time=time_field,
+            second=second,
+            only_second=only_second,
+            mask=mask,
+            shores=shores.read(call, self._barriers, mask, layer.crs, xy, rows.used),
+            view=view,
+            mixed=mixed,
+        )
+        if self.locations is None or (only_checks and self.locations.find(self.target) is None):
+            return survey
+        other_points = self._read_other_points(self.locations, survey, columns, progress.part(0.7, 1))
+        return replace(survey, other_points=other_points)
+
+    def _require_positions(self, xy: Array) -> None:
+        if not len(xy):
+            raise InputError(tr("Layer '{}' has no rows: check its selection and filter.").format(self.layer.name))
+        if not np.isfinite(xy).any():
+            text = tr("In layer '{}', none of the {:,} rows has a position: check the fields that give its x and y.")
+            raise InputError(text.format(self.layer.name, len(xy)))
+
+    def _read_time(
+        self, columns: dict[str, Column], valued: Array
+    ) -> tuple[TimeField, Array, float] | tuple[None, None, None]:
+        """Return the time field, each row's time, and the moment to map."""
+        if "TIME_FIELD" not in self._fields:
+            return None, None, None
+        column = columns[self._fields["TIME_FIELD"]]
+        field = TimeField.of(column)
+        time = field.read(column)
+        return field, time, read_moment(self._call, field, column, time, valued)
+
+    def _read_row_inputs(self, columns: dict[str, Column], rows: Rows, unit: str) -> dict[str, Array]:
+        arrays = {}
+        for parameter, row_input in row_inputs().items():
+            if name := self._fields.get(parameter):
+                values = row_input.read(columns[name], rows, unit)
+                arrays[row_input.keyword] = values
+                if rows.used.any():
+                    row_input.tell(self._call, name, values[rows.used], rows.y[rows.used])
+        return arrays
+
+    def _read_view(
+        self, variables: Variables, columns: dict[str, Column], rows: Rows, time: TimeField | None, moment: float | None
+    ) -> View:
+        texts = held_texts(self._call, self.layer)
+        held = {}
+        for (name, kind), values in zip(variables.fields.items(), rows.points.features):
+            if name in texts and rows.used.any():
+                held[name] = held_value(self._call, texts[name], columns[name], kind, values[rows.used])
+        moment_text = "" if time is None or moment is None else time.format(moment)
+        return View(moment, moment_text, held, "; ".join(f"{name}={texts[name]}" for name in held))
+
+    def _read_other_points(self, layer: Layer, survey: Survey, observed: dict[str, Column], progress: Progress) -> Rows:
+        """Read LOCATIONS, with each field by the conventions of the same among the ``observed`` columns."""
+        call, kinds = self._call, survey.variables.fields
+        carried = ["TARGET", *(parameter for parameter, role in roles().items() if role.at_other_points)]
+        companions = [self._fields[parameter] for parameter in carried if parameter in self._fields]
         xy, columns = layer.read_points([*kinds, *filter(layer.find, companions)], progress)
         layer.check_degrees(xy)
-        columns = {name: column.after(self._columns[name]) for name, column in where_located(columns, xy).items()}
-        xy = reproject(xy, transform_between(self._call, layer.crs, self.crs, layer.name))
-        if self.geographic and outside_globe(xy).any():
-            raise InputError(
-                tr("Layer '{}' is not in longitude and latitude like the observations: set its CRS.").format(layer.name)
-            )
+        columns = {name: column.after(observed[name]) for name, column in where_located(columns, xy).items()}
+        xy = reproject(xy, transform_between(call, layer.crs, survey.crs, layer.name))
+        if survey.geographic and outside_globe(xy).any():
+            text = tr("Layer '{}' is not in longitude and latitude like the observations: set its CRS.")
+            raise InputError(text.format(layer.name))
+
         target = Readings(np.full(len(xy), np.nan), np.zeros(len(xy), np.int8))
         if self.target in columns:
             target = self._target.read(columns)
             lacking = [name for name in self._target.fields if name not in columns]
             if lacking and np.isfinite(target.values).any():
                 text = tr("Layer '{}' has no field '{}', so its plain numbers were checked as measured values.")
-                self._call.warn(text.format(layer.name, lacking[0]))
-        time = None
-        if self.time is not None and self.time.name in columns:
-            time = self.time.read(columns[self.time.name])
-        elif self.time is not None:
-            time = np.full(len(xy), self.time.moment)
-            text = tr("Layer '{}' has no time field, so it shows {}.")
-            self._call.note(text.format(layer.name, self.time.moment_text))
-        fields = [columns[name].read(str(kind)) for name, kind in kinds.items()]
-        rows = self._rows(xy, fields, time, target, np.zeros(len(xy), bool))
-        return replace(rows, errors=self._errors_at(layer, columns, rows))
+                call.warn(text.format(layer.name, lacking[0]))
 
-    def _errors_at(self, layer: Layer, columns: dict[str, Column], rows: Rows) -> Array | None:
-        """Return the errors of the values at the other points, if they have both."""
-        if self.error_field is None or not rows.used.any():
-            return None
-        if self.error_field not in columns:
+        time = None
+        if survey.time is not None and survey.time.name in columns:
+            time = survey.time.read(columns[survey.time.name])
+        elif survey.time is not None:
+            time = np.full(len(xy), survey.view.moment)
+            call.note(tr("Layer '{}' has no time field, so it shows {}.").format(layer.name, survey.view.moment_text))
+
+        features = [columns[name].read(kind) for name, kind in kinds.items()]
+        rows = _rows(survey.variables, xy, features, time, target, strays=np.zeros(len(xy), bool))
+        return self._with_own_error(rows, layer, columns, observed[self.target].readings.unit)
+
+    def _with_own_error(self, rows: Rows, layer: Layer, columns: dict[str, Column], unit: str) -> Rows:
+        """Add the errors of the values at the other points, if they have both."""
+        name = self._fields.get("ERROR_FIELD")
+        if name is None or not rows.used.any():
+            return rows
+        if name not in columns:
             text = tr("Layer '{}' has no field '{}', so its values were checked as exact readings.")
-            self._call.warn(text.format(layer.name, self.error_field))
-            return None
+            self._call.warn(text.format(layer.name, name))
+            return rows
         text = tr(
             "To check the values in layer '{}', each interval was widened by that reading's error in '{}'. The "
             "coverage, the width and the score given for them count that. The bounds in the output do not."
         )
-        self._call.note(text.format(layer.name, self.error_field))
-        return reading_errors.read(columns[self.error_field], rows.used, rows.censored, self.unit)
+        self._call.note(text.format(layer.name, name))
+        return replace(rows, inputs={"error": read_error(columns[name], rows, unit)})
 
-    def read_value(self, name: str, text: str) -> Any:
-        """Return what a text would be as a value of an explanatory field: NaN or None if it is an empty one."""
-        column = Column(self.layer.name, name, [text]).after(self._columns[name])
-        return column.read(str(self.variables.fields[name]))[0]
 
-    def only_second(self, rows: Rows) -> Array:
-        """Mark the observations that give the fit a second variable, and no value of the target."""
-        return self.second.read_in(rows.xy) & ~rows.used
+def _rows(
+    variables: Variables, xy: Array, fields: list[Array], time: Array | None, target: Readings, strays: Array
+) -> Rows:
+    features = Columns([*fields, *sample_rasters(variables.rasters, xy)])
+    lacks = {"no_geom": np.isnan(xy[:, 0]) & ~strays, "stray": strays}
+    if time is not None:
+        lacks["no_time"] = np.isnan(time)
+    if variables.own_model:
+        lacks["no_pred"] = np.isnan(features[0]) & ~np.isnan(xy[:, 0])
+    lacking = np.any(list(lacks.values()), axis=0)
+    coords = np.where(lacking[:, None], np.nan, xy)
+    return Rows(xy, PointTable(coords, features, time), target.values, target.codes, lacks)
 
-    def _account_for(self, rows: Rows) -> None:
-        """Note which observations were left out, and why."""
-        reasons = {"no_geom": tr("no geometry"), "no_time": tr("no time"), "no_pred": tr("no prediction")}
-        reasons["stray"] = tr("a stray position")
-        left, counts = np.zeros(len(rows.y), bool), []
-        only_second = self.only_second(rows)
-        for reason, lacking in [
-            *((reasons[key], v & ~only_second) for key, v in rows.lacks.items()),
-            (tr("no target value"), np.isnan(rows.y) & ~only_second),
-        ]:
-            if count := int(np.sum(lacking & ~left)):
-                counts.append(tr("{:,} with {}").format(count, reason))
-            left |= lacking
-        text = tr("{:,} of {:,} rows were used.").format(int(np.sum(~left)), len(left))
-        if only_second.any():
-            text += " " + tr("Of these, {:,} gave only a second variable.").format(int(only_second.sum()))
-        text += " " + (tr("Left out: {}.").format(", ".join(counts)) if counts else tr("None was left out."))
-        if left.sum() > len(left) / 2:  # Said at once: it may be why the fit is about to be refused.
-            self._call.feedback.pushWarning(text)
-        self._call.note(text)
+
+def _check_bands(call: Call, variables: Variables, rows: Rows, valued: Array) -> None:
+    first = len(variables.fields)
+    if valued.any():
+        for name, values in zip(variables.names[first:], rows.points.features[first:]):
+            mistakes.check_band(call, name, values[valued])
+
+
+def _note_readings(call: Call, target: str, variables: Variables, columns: dict[str, Column]) -> None:
+    """Say how the fields were understood."""
+    numeric = [name for name, kind in variables.fields.items() if kind in ("number", "variable")]
+    for name in [target, *numeric]:
+        readings = columns[name].readings
+        if readings.unit:
+            call.note(tr("Field '{}' was read as numbers in '{}'.").format(name, readings.unit))
+        if name != target and (count := np.count_nonzero(readings.codes)):
+            text = tr(
+                "Field '{}' has {:,} non-detects or other limits. Half the limit stands in for a value below it, and "
+                "the limit for one above it."
+            )
+            call.note(text.format(name, count))
+    if variables.categorical:
+        names = listed(variables.names[position] for position in variables.categorical)
+        call.note(tr("Taken as categories: {}.").format(names))
+
+
+def _account_for(call: Call, rows: Rows, only_second: Array) -> None:
+    """Note which observations were left out, and why."""
+    reasons = {
+        "no_geom": tr("no geometry"),
+        "stray": tr("a stray position"),
+        "no_time": tr("no time"),
+        "no_pred": tr("no prediction"),
+        "no_value": tr("no target value"),
+    }
+    left = np.zeros(len(rows.y), bool)
+    counts = []
+    for key, lacking in (rows.lacks | {"no_value": np.isnan(rows.y)}).items():
+        newly_left = lacking & ~only_second & ~left
+        if newly_left.any():
+            counts.append(tr("{:,} with {}").format(int(newly_left.sum()), reasons[key]))
+        left |= newly_left
+    text = tr("{:,} of {:,} rows were used.").format(int(np.sum(~left)), len(left))
+    if only_second.any():
+        text += " " + tr("Of these, {:,} gave only a second variable.").format(int(only_second.sum()))
+    text += " " + (tr("Left out: {}.").format(", ".join(counts)) if counts else tr("None was left out."))
+    if left.sum() > len(left) / 2:  # Said at once: it may be why the fit is about to be refused.
+        call.feedback.pushWarning(text)
+    call.note(text)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -17,26 +20,46 @@ from ..gis.values import Column, where_located
 from ..i18n import tr
 from ..run.call import Call
 from . import mistakes
-from .settings import require_cross
+from .roles import require_cross
 from .variables import Variables
 
 #: A field is known in many more rows if they number this many, and this share of those with a target.
 _FEWEST, _SHARE = 20, 0.5
 
 
+@dataclass(frozen=True)
 class SecondVariables:
+    """There may be none.
+
+    Attributes:
+        fields: Their layer's own spelling of each field.
+        argument: What the estimator takes as ``secondary``: positions, then the values and the codes of each field.
+    """
+
+    fields: Sequence[str] = ()
+    argument: tuple[Array, dict[str, Array], dict[str, Array]] | None = None
+
+    def read_in(self, xy: Array) -> Array:
+        """Mark the rows of the observations, at ``xy``, that gave a reading. None did if the layer is another."""
+        if self.argument is None:
+            return np.zeros(len(xy), bool)
+        positions, values, _ = self.argument
+        if not np.array_equal(positions, xy, equal_nan=True):
+            return np.zeros(len(xy), bool)
+        return np.count_nonzero(np.isfinite(list(values.values())), axis=0) > 0
+
+
+class SecondReader:
     """Checks the names when it is made. ``other`` is the layer SECONDARY, or None for the observations' own rows.
 
     Attributes:
         fields: That layer's own spelling of each field. ``own_fields`` are the same if they are the observations'.
-        argument: After ``read``, what the estimator takes as ``secondary``. None if there are no fields.
     """
 
     def __init__(self, call: Call, observed: Layer, other: Layer | None, target: str) -> None:
         self._call, self._other, self._crs = call, other, observed.crs
         self.fields = list(dict.fromkeys(map((other or observed).require, call.texts("SECONDARY_FIELDS"))))
         self.own_fields = self.fields if other is None else []
-        self.argument: tuple[Array, dict[str, Array], dict[str, Array]] | None = None
         if other is not None and not self.fields:
             text = tr("SECONDARY is '{}', but SECONDARY_FIELDS is empty: choose its fields, or leave SECONDARY empty.")
             raise InputError(text.format(other.name))
@@ -49,22 +72,18 @@ class SecondVariables:
         if call.raw("MODEL") not in (None, "auto", "kriging"):
             raise InputError(tr("SECONDARY_FIELDS needs MODEL=auto or kriging: change that, or choose no such field."))
 
-    def read(self, xy: Array, columns: dict[str, Column], progress: Progress) -> None:
+    def read(self, xy: Array, columns: dict[str, Column], progress: Progress) -> SecondVariables:
         """Read the values. ``xy`` and ``columns`` are the observations', with the ``own_fields`` among them."""
         if not self.fields:
-            return
+            return SecondVariables()
         if self._other is not None:
             xy, columns = self._read_other(self._other, progress)
         found = {name: self._readings(columns[name]) for name in self.fields}
-        self.argument = xy, {k: own.values for k, own in found.items()}, {k: own.codes for k, own in found.items()}
         if self._call.raw("TIME_FIELD") is not None:
             self._call.note(tr("The second variables have no time: all their readings count for every moment."))
-
-    def read_in(self, xy: Array) -> Array:
-        """Mark the rows of the observations, at ``xy``, that gave a reading. None did if the layer is another."""
-        if self.argument is None or not np.array_equal(self.argument[0], xy, equal_nan=True):
-            return np.zeros(len(xy), bool)
-        return np.count_nonzero(np.isfinite(list(self.argument[1].values())), axis=0) > 0
+        values = {name: readings.values for name, readings in found.items()}
+        codes = {name: readings.codes for name, readings in found.items()}
+        return SecondVariables(self.fields, (xy, values, codes))
 
     def _read_other(self, layer: Layer, progress: Progress) -> tuple[Array, dict[str, Column]]:
         call = self._call
@@ -111,7 +130,10 @@ def _is_input(call: Call) -> bool:
 
 
 def suggest_second_variables(call: Call, variables: Variables, points: PointTable, used: Array) -> None:
-    """``points`` are all the observations, and ``used`` marks those that have a target."""
+    """Point to SECONDARY_FIELDS where an explanatory variable would serve better as a second variable.
+
+    ``points`` are all the observations, and ``used`` marks those that have a target.
+    """
     if variables.own_model or not call.has("SECONDARY_FIELDS"):
         return
     for (name, kind), values in zip(variables.fields.items(), points.features):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,6 @@ from ...core.parsing.flags import ABOVE, BELOW, MEASURED
 from ...core.parsing.readings import Readings
 from ...core.parsing.units import unit_key
 from ...core.report.wording import listed
-from ..gis.layers import Layer
 from ..gis.values import Column
 from ..i18n import tr
 from ..run.call import Call
@@ -25,24 +25,17 @@ _FLAGS_LISTED = 30
 
 
 class TargetReader:
-    """Checks the names of its fields when it is made. The first layer that it reads sets the conventions for any other.
+    """``fields`` are those of ``chosen_fields``. The first layer that it reads sets the conventions for any other."""
 
-    Attributes:
-        name: The layer's own spelling of TARGET. So are ``qualifier`` and ``limit_field``, which may be None.
-    """
-
-    def __init__(self, call: Call, layer: Layer) -> None:
-        self._call, self._limit = call, call.number("DETECTION_LIMIT")
-        self.name = layer.require(call.text("TARGET") or "")
-        self.qualifier, self.limit_field = (self._companion(layer, name) for name in ("QUALIFIER_FIELD", "LIMIT_FIELD"))
-        self._is_first, self._marks_non_detects = True, self.qualifier is not None
+    def __init__(self, call: Call, fields: Mapping[str, str]) -> None:
+        self._call = call
+        self._limit = call.number("DETECTION_LIMIT")
+        self.name = fields["TARGET"]
+        self.qualifier = fields.get("QUALIFIER_FIELD")
+        self.limit_field = fields.get("LIMIT_FIELD")
+        self._is_first = True
+        self._marks_non_detects = self.qualifier is not None
         self._meanings: Meanings = {}
-
-    def _companion(self, layer: Layer, parameter: str) -> str | None:
-        if (name := layer.chosen(parameter)) == self.name:
-            text = tr("{} and TARGET are both '{}': leave the first empty, as <0.5 is understood without it.")
-            raise InputError(text.format(parameter, name))
-        return name
 
     @property
     def fields(self) -> list[str]:
@@ -106,7 +99,8 @@ class TargetReader:
             tr("{} ({:,}) as {}").format(f"'{flag}'" if flag else tr("no flag"), count, read_as[meanings[flag] or 0])
             for flag, count in counts.most_common(_FLAGS_LISTED)
         ]
-        entries += [tr("and {:,} rarer flags").format(len(counts) - len(entries))] * (len(counts) > len(entries))
+        if len(counts) > len(entries):
+            entries.append(tr("and {:,} rarer flags").format(len(counts) - len(entries)))
         self._call.note(tr("The flags in field '{}' were read so: {}.").format(column.name, "; ".join(entries)))
 
     def _own_limits(self, column: Column, unit: str) -> Array:

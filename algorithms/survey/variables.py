@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -15,66 +18,20 @@ from ..run.call import Call
 from . import mistakes
 
 
+@dataclass(frozen=True)
 class Variables:
-    """Checks the names when it is made, and learns what each field is from the observations in ``read_fields``.
+    """What a fit may predict from, besides the position.
 
     Attributes:
+        fields: Each field, with the kind as which ``Column.read`` takes it. That is "" until its values have shown it.
+        class_rasters: The sources of the rasters whose numbers name classes.
         own_model: Whether the only variable is the user's own prediction, as in ``calibrate``.
-        fields: Each explanatory field, with how ``Column.read`` takes it once that is known.
     """
 
-    def __init__(self, call: Call, layer: Layer, target: str, taken: dict[str, str]) -> None:
-        """``taken`` has the other fields that cannot be explanatory, each with the reason."""
-        self._call, self._layer = call, layer
-        self.own_model = call.has("PREDICTION_LAYER")
-        self.fields: dict[str, str | None] = {}
-        self.rasters: list[Raster] = []
-        self._class_rasters: set[str] = set()
-        if self.own_model:
-            self._choose_prediction(target)
-        else:
-            self._choose_features(taken | {target: tr("it is the field to predict")})
-
-    def _choose_prediction(self, target: str) -> None:
-        call = self._call
-        name, layers = self._layer.chosen("PREDICTION_FIELD"), call.sources.rasters("PREDICTION_LAYER")
-        if (name is None) == (not layers):
-            raise InputError(tr("Give your model's prediction as either PREDICTION_FIELD or PREDICTION_LAYER."))
-        if name == target:
-            raise InputError(
-                tr("PREDICTION_FIELD and TARGET are both '{}': choose the field your model made.").format(name)
-            )
-        if name is not None:
-            self.fields[name] = "number"
-        else:
-            self.rasters.append(Raster(call, layers[0], layers[0].info.name, self._layer.crs, first_band_only=True))
-
-    def _choose_features(self, taken: dict[str, str]) -> None:
-        call, layer = self._call, self._layer
-        self.fields.update(dict.fromkeys(map(layer.require, call.texts("FEATURES"))))
-        self.fields.update(dict.fromkeys(map(layer.require, call.texts("CATEGORICAL")), "category"))
-        for name, reason in taken.items():
-            if name in self.fields:
-                self._drop(name, reason)
-        plain, classes = map(call.sources.rasters, ("RASTERS", "CATEGORICAL_RASTERS"))
-        self._class_rasters = {raster.info.source for raster in classes}
-        rasters = list({raster.info.source: raster for raster in [*plain, *classes]}.values())
-        names = distinct_names(rasters, self.fields)
-        self.rasters = [Raster(call, raster, name, layer.crs) for raster, name in zip(rasters, names)]
-        if len(self.names) > MAX_FEATURES:
-            raise InputError(
-                tr("There are {:,} explanatory fields and bands, and the limit is {}.").format(
-                    len(self.names), MAX_FEATURES
-                )
-            )
-
-    def _drop(self, name: str, reason: str) -> None:
-        del self.fields[name]
-        self._call.warn(
-            tr("In layer '{}', field '{}' was not used as an explanatory variable: {}.").format(
-                self._layer.name, name, reason
-            )
-        )
+    fields: Mapping[str, str]
+    rasters: Sequence[Raster] = ()
+    class_rasters: Collection[str] = ()
+    own_model: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -84,37 +41,85 @@ class Variables:
     @property
     def categorical(self) -> list[int]:
         """The positions of the variables that are classes."""
-        bands = [raster.source in self._class_rasters for raster in self.rasters for _ in raster.bands]
-        return [
-            j for j, classes in enumerate([*(kind == "category" for kind in self.fields.values()), *bands]) if classes
-        ]
+        fields = [kind == "category" for kind in self.fields.values()]
+        bands = [raster.source in self.class_rasters for raster in self.rasters for _ in raster.bands]
+        return [position for position, is_class in enumerate([*fields, *bands]) if is_class]
 
-    def read_fields(self, columns: dict[str, Column], used: Array) -> list[Array]:
-        """Return the observations' values of each field, after leaving out those that can teach nothing."""
-        values = {}
-        for name, kind in list(self.fields.items()):
-            self._call.progress.check()
-            self.fields[name] = kind = kind or {"number": "variable"}.get(columns[name].kind, columns[name].kind)
-            values[name] = columns[name].read(kind)
-            if self.own_model:
-                mistakes.warn_of_codes(self._call, columns[name], values[name])
-            elif used.any():
-                self._screen(columns[name], values[name], used, chosen=name in self._call.texts("CATEGORICAL"))
-        return [values[name] for name in self.fields]
 
-    def _screen(self, column: Column, every: Array, used: Array, chosen: bool) -> None:
-        """Leave out a field that can teach nothing."""
-        values = every[used]
-        known = values[np.isfinite(values)] if values.dtype.kind == "f" else [v for v in values if v is not None]
-        distinct = len(set(known))
-        if distinct < 2:
-            self._drop(column.name, tr("it never varies"))
-        elif values.dtype.kind == "f":
-            mistakes.warn_of_codes(self._call, column, np.where(used, every, np.nan))
-        elif distinct > 0.9 * len(known) or (not chosen and distinct > max(0.5 * len(known), 20)):
-            self._drop(column.name, tr("values such as '{}' hardly repeat, as in an identifier").format(known[0]))
-        elif distinct > MAX_CATEGORIES:
-            problem = tr(
-                "there are {:,} categories, such as '{}', and the limit is {:,}: merge them into broader classes"
-            )
-            raise column.error(problem.format(distinct, known[0], MAX_CATEGORIES))
+def choose_variables(call: Call, layer: Layer, target: str, taken: Mapping[str, str]) -> Variables:
+    """Check the names, and open the rasters. ``taken`` has the fields that have another role, each with the reason."""
+    if call.has("PREDICTION_LAYER"):
+        return _own_prediction(call, layer, target)
+    fields = dict.fromkeys(map(layer.require, call.texts("FEATURES")), "")
+    fields |= dict.fromkeys(map(layer.require, call.texts("CATEGORICAL")), "category")
+    for name, reason in {**taken, target: tr("it is the field to predict")}.items():
+        if name in fields:
+            del fields[name]
+            _warn_unused(call, layer.name, name, reason)
+    plain = call.sources.rasters("RASTERS")
+    classes = call.sources.rasters("CATEGORICAL_RASTERS")
+    sources = list({raster.info.source: raster for raster in [*plain, *classes]}.values())
+    names = distinct_names(sources, fields)
+    rasters = [Raster(call, source, name, layer.crs) for source, name in zip(sources, names)]
+    variables = Variables(fields, rasters, {raster.info.source for raster in classes})
+    if len(variables.names) > MAX_FEATURES:
+        text = tr("There are {:,} explanatory fields and bands, and the limit is {}.")
+        raise InputError(text.format(len(variables.names), MAX_FEATURES))
+    return variables
+
+
+def _own_prediction(call: Call, layer: Layer, target: str) -> Variables:
+    name = layer.chosen("PREDICTION_FIELD")
+    sources = call.sources.rasters("PREDICTION_LAYER")
+    if (name is None) == (not sources):
+        raise InputError(tr("Give your model's prediction as either PREDICTION_FIELD or PREDICTION_LAYER."))
+    if name == target:
+        text = tr("PREDICTION_FIELD and TARGET are both '{}': choose the field your model made.")
+        raise InputError(text.format(name))
+    if name is not None:
+        return Variables({name: "number"}, own_model=True)
+    raster = Raster(call, sources[0], sources[0].info.name, layer.crs, first_band_only=True)
+    return Variables({}, [raster], own_model=True)
+
+
+def read_fields(
+    call: Call, chosen: Variables, columns: dict[str, Column], used: Array
+) -> tuple[Variables, list[Array]]:
+    """Return the variables without the fields that can teach nothing, and the values of each field that is kept."""
+    kinds, arrays = {}, []
+    for name, given_kind in chosen.fields.items():
+        call.progress.check()
+        column = columns[name]
+        kind = given_kind or ("variable" if column.kind == "number" else column.kind)
+        values = column.read(kind)
+        if chosen.own_model:
+            mistakes.warn_of_codes(call, column, values)
+        elif used.any() and (reason := _uselessness(call, column, values, used)):
+            _warn_unused(call, column.layer, name, reason)
+            continue
+        kinds[name] = kind
+        arrays.append(values)
+    return replace(chosen, fields=kinds), arrays
+
+
+def _uselessness(call: Call, column: Column, values: Array, used: Array) -> str:
+    """Return why a field can teach nothing, or "". Warn of any no-data codes in it."""
+    numeric = values.dtype.kind == "f"
+    known = values[used & np.isfinite(values)] if numeric else [value for value in values[used] if value is not None]
+    distinct = len(set(known))
+    if distinct < 2:
+        return tr("it never varies")
+    if numeric:
+        mistakes.warn_of_codes(call, column, np.where(used, values, np.nan))
+        return ""
+    declared = column.name in call.texts("CATEGORICAL")
+    if distinct > 0.9 * len(known) or (not declared and distinct > max(0.5 * len(known), 20)):
+        return tr("values such as '{}' hardly repeat, as in an identifier").format(known[0])
+    if distinct > MAX_CATEGORIES:
+        problem = tr("there are {:,} categories, such as '{}', and the limit is {:,}: merge them into broader classes")
+        raise column.error(problem.format(distinct, known[0], MAX_CATEGORIES))
+    return ""
+
+
+def _warn_unused(call: Call, layer: str, field: str, reason: str) -> None:
+    call.warn(tr("In layer '{}', field '{}' was not used as an explanatory variable: {}.").format(layer, field, reason))

@@ -46,7 +46,7 @@ class Compare(Algorithm):
         parameters.add(
             self, parameters.choice("METHODS", tr("Methods"), METHODS, several=True), tr("The methods to compare.")
         )
-        parameters.limits(self)
+        parameters.possible_values(self)
         parameters.non_detects(self)
         parameters.predictor(self)
         parameters.scale(self)

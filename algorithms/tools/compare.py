@@ -21,12 +21,15 @@ from ..gis.grid import Grid, Tile
 from ..gis.lengths import distance_unit
 from ..gis.mask import Mask
 from ..i18n import tr
-from ..mapping.study import Study
+from ..mapping.fitting import warn_if_mixed
+from ..mapping.models import new_estimator
+from ..mapping.request import read_request
 from ..outputs import reporting
 from ..outputs.staging import Staging
 from ..outputs.vector import NewField, NewOutput
 from ..run.call import Call
 from ..survey import non_detects
+from ..survey.survey import Survey
 
 #: Ever finer grids are laid over a study area, until it holds enough of their cells.
 _SIDES, _ENOUGH_CELLS = (100, 400, 2000), 1000
@@ -44,19 +47,19 @@ def _inside(mask: Mask, geographic: bool) -> Array:
     return mask.outline  # Plots so small and so far apart that they are hardly more than points.
 
 
-def _map_cells(call: Call, study: Study) -> Array | None:
+def _map_cells(call: Call, survey: Survey) -> Array | None:
     """Return cells that stand for the map, and note which map that is. With no observation there is none."""
-    data, rows = study.data, study.rows
+    rows = survey.rows
     if not rows.used.any():
         return None
-    if (mask := study.read_mask()) is None:
-        xy = box_cells(rows.xy[rows.used], data.geographic)
+    if survey.mask is None:
+        xy = box_cells(rows.xy[rows.used], survey.geographic)
         text = tr("The methods were judged over the rectangle around the points. To judge another area, give MASK.")
     else:
-        xy = _inside(mask, data.geographic)
-        text = tr("The methods were judged over the study area '{}'.").format(mask.name)
+        xy = _inside(survey.mask, survey.geographic)
+        text = tr("The methods were judged over the study area '{}'.").format(survey.mask.name)
     call.note(text)
-    mapped = np.isfinite(study.anywhere(xy).coords[:, 0])
+    mapped = survey.points_at(xy, survey.view).located
     if mapped.all() or not mapped.any():
         return xy
     call.note(tr("Cells where an explanatory raster has no value do not count."))
@@ -83,31 +86,42 @@ def run(call: Call) -> dict[str, Any]:
     methods = [name.strip() for text in call.texts("METHODS") for name in text.split(",")]
     if unknown := [name for name in methods if name not in METHODS]:
         raise InputError(tr("METHODS must be among {}, not '{}'.").format(", ".join(METHODS), unknown[0]))
-    study = Study(call, methods)
-    settings, data = study.settings, study.data
+    settings, reader = read_request(call, methods)
     with Staging(call) as staging:
-        output, report = NewOutput(call, staging, QgsWkbTypes.Type.NoGeometry, data.crs), staging.file("REPORT")
-        study.read(call.stage(tr("Reading the points"), 0, 0.03), mapped=False)
-        rows, cells = study.rows, _map_cells(call, study)
-        with study.naming_errors():
+        output = NewOutput(call, staging, QgsWkbTypes.Type.NoGeometry, reader.layer.crs)
+        report = staging.file("REPORT")
+        survey = reader.read(call.stage(tr("Reading the points"), 0, 0.03))
+        warn_if_mixed(call, survey)
+        rows = survey.rows
+        cells = _map_cells(call, survey)
+        estimator = new_estimator(survey, settings, range(len(survey.variables.names)))
+        with survey.naming_errors():
             result = compare(
-                study.estimator(), rows.xy, rows.y, rows.points.features, rows.points.time,
-                censored=rows.censored, keep_strays=True, cells=cells, methods=methods, curves=report is not None,
+                estimator,
+                rows.xy,
+                rows.y,
+                rows.points.features,
+                rows.points.time,
+                censored=rows.censored,
+                keep_strays=True,
+                cells=cells,
+                methods=methods,
+                curves=report is not None,
                 progress=call.stage(tr("Trying each method"), 0.03, 0.95),
-            )  # fmt: skip
-        advice = Advice(
-            result, settings["alpha"], rows.xy, data.geographic, rows.y, rows.censored,
-            non_detects.possible(call, rows.y[rows.used]), distance_unit(data.crs),
-        )  # fmt: skip
+            )
+        possible = non_detects.possible(call, rows.y[rows.used])
+        unit = distance_unit(survey.crs)
+        advice = Advice(result, settings.alpha, rows.xy, survey.geographic, rows.y, rows.censored, possible, unit)
         for text in advice.how_tested():
             call.note(text)
-        if "kriging" in methods and settings["model"] == "auto":
+        if "kriging" in methods and settings.keywords["model"] == "auto":
             call.note(tr("The conformal methods share one predictor. Kriging uses its own, as is traditional."))
 
-        writing, title = call.stage(tr("Writing the results"), 0.95, 0.99), tr("{}: Comparison of methods")
-        output.write(_columns(advice.entries), repeat(None), writing.worker(), title.format(data.target))
+        writing = call.stage(tr("Writing the results"), 0.95, 0.99)
+        title = tr("{}: Comparison of methods").format(survey.target)
+        output.write(_columns(advice.entries), repeat(None), writing.worker(), title)
         if report is not None:
-            reporting.write_page(call, report, data.layer, data.target, ComparePage(advice), writing)
+            reporting.write_page(call, report, survey.layer, survey.target, ComparePage(advice), writing)
         results = staging.commit()
 
     lines = [entry.line() for entry in advice.ranked]

@@ -24,12 +24,13 @@ from ..gis.layers import POINT, POLYGON, Layer
 from ..gis.missing_crs import check_layers_meet
 from ..gis.values import where_located
 from ..i18n import tr
+from ..mapping.request import read_alpha
 from ..outputs import reporting, styles
 from ..outputs.staging import Staging
 from ..outputs.vector import CarriedOutput, NewField, NewOutput
 from ..run.call import Call
 from ..survey import mistakes, non_detects
-from ..survey.settings import read_alpha
+from ..survey.roles import chosen_fields
 from ..survey.target import TargetReader
 
 
@@ -66,7 +67,7 @@ def run(call: Call) -> dict[str, Any]:
 
 def _read(call: Call, layer: Layer, alpha: float, progress: Progress) -> Evidence:
     names = [name for key in ("TARGET", "LOWER", "UPPER", "PREDICTION_FIELD") if (name := call.text(key))]
-    reader = TargetReader(call, layer)
+    reader = TargetReader(call, chosen_fields(call, layer))
     xy, columns = layer.read_points([*names, *reader.fields], progress)
     mistakes.set_strays_aside(call, layer, xy)
     check_layers_meet(call, layer.name, layer.crs, xy)

@@ -14,7 +14,9 @@ from ..run.call import Call
 
 
 def run(call: Call) -> dict[str, Any]:
-    scenario, count, seed = int(call.raw("SCENARIO")), call.read("Int", "COUNT"), call.read("Int", "SEED")
+    scenario = int(call.raw("SCENARIO"))
+    count = call.integer("COUNT") or 0
+    seed = call.integer("SEED") or 0
     with Staging(call) as staging:
         output = NewOutput(call, staging, QgsWkbTypes.Type.Point, QgsCoordinateReferenceSystem())
         coords, value, feature = simulate(scenario, count, seed, progress=call.stage(tr("Drawing the fields"), 0, 0.4))

@@ -100,15 +100,6 @@ class LimitSummary:
         expected, lower, upper = map(self.size, self.exceeding)
         return f"{start.format(expected)} ({level(self.alpha)} interval: {lower} to {upper})."
 
-    def remainder(self) -> str:
-        """Say why the classes do not add up to the estimate, if that shows."""
-        if self.exceeding is None or (total := self.size(self.expected.sum())) == self.size(self.exceeding[0]):
-            return ""
-        return (
-            f"The last column adds up to {total}. The total at the top is that of “Means and totals of areas”, "
-            "which leaves out the cells whose centres lie just outside the study area."
-        )
-
     def missed(self) -> str:
         """Say how much ground above the limit the part called below is expected to hold."""
         hidden = self.expected[LimitClass.BELOW]

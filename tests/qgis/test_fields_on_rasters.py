@@ -19,7 +19,8 @@ from helpers import (
     samples,
 )
 from osgeo import gdal
-from spatial_conformal.algorithms.maps.rasters import Maps
+from spatial_conformal.algorithms.maps.rasters import RasterOutputs
+from spatial_conformal.core import Progress
 
 BOTH = ["depth", "soil"]
 GRID = {
@@ -98,11 +99,12 @@ def test_a_run_with_fields_that_names_no_output_still_runs():
 
 
 def test_a_sample_of_the_cells_is_what_the_rasters_show(monkeypatch):
-    made, write = [], Maps.write
-    monkeypatch.setattr(Maps, "write", lambda self, *given: (made.append(self), write(self, *given)))
+    made, describe = [], RasterOutputs.describe
+    monkeypatch.setattr(RasterOutputs, "describe", lambda self, fitted: (made.append(fitted), describe(self, fitted)))
     area = rectangle(0, 0, 1000, 20, "EPSG:4326")
     result = run(source(), "gscp", FEATURES=BOTH, MAP_AT="soil=peat", MASK=area, **GRID | {"CELL_SIZE": 1})
-    sample, grid = made[0].sample(50), made[0]._study.grid
-    row, column = ((grid.north - sample.coords[:, 1]).astype(int), (sample.coords[:, 0] - grid.west).astype(int))
+    (fitted,) = made
+    xy, grid = fitted.overview.sample(50, seed=0), fitted.area.grid
+    row, column = ((grid.north - xy[:, 1]).astype(int), (xy[:, 0] - grid.west).astype(int))
     assert len(set(zip(row, column))) == 50
-    same(made[0].model.predict(sample.coords, sample.features), cells(result["PREDICTION_RASTER"])[row, column], 1e-6)
+    same(fitted.predict(xy, fitted.view, Progress()).prediction, cells(result["PREDICTION_RASTER"])[row, column], 1e-6)

@@ -125,7 +125,7 @@ def test_a_high_sample_in_the_part_called_below_is_named(tmp_path, named):
 @pytest.mark.parametrize("most", [None, 1000], ids=["from its own cells", "from coarser ones"])
 def test_a_map_with_a_threshold_has_the_same_polygons_and_says_what_they_hide(tmp_path, monkeypatch, most):
     if most:
-        monkeypatch.setattr(whole, "_MOST_CELLS", most)
+        monkeypatch.setattr(whole, "MOST_CELLS", most)
     made = make(tmp_path, layer(XY, value=VALUE), MASK=site(), CELL_SIZE=20, THRESHOLD=700)
     found, own = limits(made["STUDY"]), QgsVectorLayer(made["LIMITS"])
     assert table(own) == {"fid": list(range(1, len(found.shapes) + 1)), **found.table}
@@ -183,7 +183,7 @@ def test_a_site_across_the_antimeridian_is_one_piece(tmp_path):
 
 
 def test_a_very_large_map_is_drawn_from_coarser_cells(folder, done, monkeypatch):
-    monkeypatch.setattr(whole, "_MOST_CELLS", 1000)
+    monkeypatch.setattr(whole, "MOST_CELLS", 1000)
     coarse = limits(folder / "study.gpkg")
     assert "drawn from cells of 60 m" in coarse.log
     assert coarse.column("pi_area").sum() == pytest.approx(done.column("pi_area").sum(), rel=1e-5)

@@ -6,10 +6,10 @@ from qgis.core import QgsProcessingOutputNumber
 
 from ... import parameters
 from ...i18n import tr
-from ..from_study import StudyAlgorithm
+from ..base import Question
 
 
-class Limits(StudyAlgorithm):
+class Limits(Question):
     ID = PAGE = "limits"
     JOB = "questions.limits.job"
 
@@ -45,7 +45,7 @@ class Limits(StudyAlgorithm):
             tr("Polygons that fill the study area, with class, pi_area, pi_share, pi_count and pi_high."),
         )
         parameters.report(self)
-        self.parameterDefinition("REPORT").setHelp(tr("One page with the areas, their map and the verdict."))
+        self.reword("REPORT", help_text=tr("One page with the areas, their map and the verdict."))
         for name, label in {
             "AREA_ABOVE": tr("Hectares called above"),
             "AREA_UNDECIDED": tr("Hectares that are undecided"),

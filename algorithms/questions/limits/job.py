@@ -9,45 +9,57 @@ from qgis.core import QgsWkbTypes
 
 from ....core.decisions.limit_classes import LimitClass
 from ....core.errors import InputError
+from ....core.progress import Progress
 from ....core.report.limit_summary import LimitSummary
 from ....core.report.limits_page import LimitsPage, limits_verdict
 from ....core.report.result_maps import Surface
 from ...i18n import tr
-from ...mapping.judged_map import JudgedMap
-from ...mapping.study import Study
+from ...mapping.area import MapArea
+from ...mapping.fitted import FittedMap, for_user
+from ...mapping.fitting import Wanted
 from ...outputs import reporting
-from ...outputs.staging import Staging
 from ...outputs.vector import NewOutput
 from ...run.call import Call
-from .areas import LimitAreas
+from ...survey.reading import SurveyReader
+from ...survey.survey import Survey
+from ..asking import QuestionJob, Reply, ask, require_whole
+from .areas import divide, name_conflicts, with_total, write_areas
 
 
 def run(call: Call) -> dict[str, Any]:
-    study = Study(call)
-    if (threshold := study.threshold) is None:
-        raise InputError(tr("THRESHOLD is empty, and the study has none: give the limit, in the unit of the values."))
-    data = study.data
-    with Staging(call) as staging:
-        report, output = staging.file("REPORT"), NewOutput(call, staging, QgsWkbTypes.Type.Polygon, data.crs)
-        judged = JudgedMap(call, study, 0.6, for_areas=True)
-        whole, findings = judged.whole, judged.findings
-        areas = LimitAreas(call, study, threshold, whole, call.stage(tr("Drawing the polygons"), 0.6, 0.7))
-        areas.add_interval(judged.model, call.stage(tr("Estimating the area above the limit"), 0.7, 0.9))
-        areas.name_conflicts()
-        areas.write(output, call.stage(tr("Writing the polygons"), 0.9, 0.93))
-        summary = areas.summary
-        verdict = reporting.worded(call, limits_verdict(findings, summary))
-        if report is not None:
-            step = whole.grid.preview_step
-            chances = Surface(np.where(whole.mapped, whole.exceedance, np.nan)[::step, ::step], whole.grid.box)
-            methods = judged.methods.paragraph(summary.method())
-            page = LimitsPage(verdict, findings, summary, areas.polygons.edges, chances, methods)
-            progress = call.stage(tr("Writing the report"), 0.93, 0.99)
-            reporting.write_page(call, report, data.layer, data.target, page, progress)
-        results = staging.commit()
+    return ask(call, LimitsJob)
 
-    reporting.finish_log(call, *summary.lines(findings.assessment), opening=verdict.lines())
-    return results | _figures(summary) | {"VERDICT": verdict.grade}
+
+class LimitsJob(QuestionJob):
+    def open(self, reader: SurveyReader, progress: Progress) -> None:
+        if self.settings.threshold is None:
+            text = tr("THRESHOLD is empty, and the study has none: give the limit, in the unit of the values.")
+            raise InputError(text)
+        self._threshold = self.settings.threshold
+        self._report = self.staging.file("REPORT")
+        self._output = NewOutput(self.call, self.staging, QgsWkbTypes.Type.Polygon, reader.layer.crs)
+        reader.layer.hold(progress)  # Some of its rows may have to be named.
+
+    def prepare(self, survey: Survey, area: MapArea, start: float, end: float) -> Wanted:
+        return Wanted(whole=True)
+
+    def answer(self, fitted: FittedMap) -> Reply:
+        call, survey = self.call, fitted.survey
+        whole = require_whole(fitted)
+        areas = divide(call, fitted, self._threshold, call.stage(tr("Drawing the polygons"), 0.6, 0.7))
+        stage = call.stage(tr("Estimating the area above the limit"), 0.7, 0.9)
+        summary = with_total(call, areas.summary, fitted, whole, stage)
+        name_conflicts(call, summary)
+        write_areas(self._output, survey.target, areas, call.stage(tr("Writing the polygons"), 0.9, 0.93))
+        verdict = for_user(call, limits_verdict(fitted.findings, summary))
+        if self._report is not None:
+            step = whole.grid.preview_step
+            chances = np.where(whole.mapped, whole.exceedance, np.nan)[::step, ::step]
+            methods = fitted.methods.paragraph(summary.method())
+            page = LimitsPage(verdict, fitted.findings, summary, areas.edges, Surface(chances, whole.grid.box), methods)
+            stage = call.stage(tr("Writing the report"), 0.93, 0.99)
+            reporting.write_page(call, self._report, survey.layer, survey.target, page, stage)
+        return Reply(verdict, summary.lines(fitted.findings.assessment), _figures(summary))
 
 
 def _figures(summary: LimitSummary) -> dict[str, float]:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis.core import QgsProcessingParameterDistance, QgsProcessingParameterFeatureSource
 
 from ... import parameters
 from ...i18n import tr
-from ..decisions import DecisionAlgorithm
+from ..base import Question
 
 
-class NextSamples(DecisionAlgorithm):
+class NextSamples(Question):
     ID = "nextsamples"
     JOB = "questions.next_samples.job"
     PAGE = "next-samples"
+    NEEDS_STUDY = False
 
     def displayName(self) -> str:
         return tr("Where to sample next")
@@ -31,7 +34,7 @@ class NextSamples(DecisionAlgorithm):
             "file for a handheld GPS."
         )
 
-    def add_question(self) -> None:
+    def add_inputs(self) -> None:
         parameters.add(
             self, parameters.number("COUNT", tr("Number of new samples"), 20, whole=True), tr("Up to a thousand.")
         )
@@ -65,7 +68,11 @@ class NextSamples(DecisionAlgorithm):
             ),
         )
 
-    def add_layer(self) -> None:
+    def initAlgorithm(self, config: Any = None) -> None:
+        super().initAlgorithm(config)
+        self.reword("MASK", help_text=tr("The area whose map is to be improved. No sample is placed outside it."))
+
+    def add_outputs(self) -> None:
         parameters.layer_output(
             self,
             tr("Next samples"),
@@ -75,10 +82,5 @@ class NextSamples(DecisionAlgorithm):
                 "pi_exceed."
             ),
         )
-
-    def wording(self) -> dict[str, tuple[str, str]]:
-        return super().wording() | {
-            "MASK": ("", tr("The area whose map is to be improved. No sample is placed outside it.")),
-            "EXTENT": (tr("Map extent"), self.parameterDefinition("EXTENT").help()),
-            "REPORT": ("", tr("One page with a map of the points, and what each is expected to gain.")),
-        }
+        parameters.report(self)
+        self.reword("REPORT", help_text=tr("One page with a map of the points, and what each is expected to gain."))

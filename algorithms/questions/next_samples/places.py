@@ -11,15 +11,18 @@ from ....core.arrays import Array, chunks
 from ....core.errors import InputError
 from ....core.estimator import SpatialConformal
 from ....core.geometry.search import label_rows
-from ....core.inputs.table import PointTable
+from ....core.inputs.table import Columns, PointTable
 from ....core.progress import Progress
 from ...gis.crs import reproject, transform_between
 from ...gis.grid import Box, Grid
 from ...gis.layers import Layer
 from ...gis.lengths import length, metres_per_unit, plain
 from ...i18n import tr
-from ...mapping.study import Study
+from ...mapping.area import MapArea
+from ...mapping.fitted import FittedMap
+from ...mapping.models import fit_estimator
 from ...run.call import Call
+from ...survey.survey import Survey
 
 #: At least this many cells stand for the map, if it has them.
 _CELLS = 6_000
@@ -40,50 +43,57 @@ class EvenCells:
 
     def pictures(self, *quantities: Array) -> tuple[list[Array], Box]:
         """Return each quantity of the cells as a small grid with its northern row first, and the box of those."""
-        grid, row, column = self.grid, self.row - self.row.min(), self.column - self.column.min()
+        grid = self.grid
+        row = self.row - self.row.min()
+        column = self.column - self.column.min()
         step = int(max(row.max(), column.max())) // _PICTURE + 1
-        pictures = np.full((len(quantities), row.max() // step + 1, column.max() // step + 1), np.nan)
+        rows, columns = row.max() // step + 1, column.max() // step + 1
+        pictures = np.full((len(quantities), rows, columns), np.nan)
         pictures[:, row // step, column // step] = quantities
-        west, north = grid.west + self.column.min() * grid.dx, grid.north - self.row.min() * grid.dy
-        return list(pictures), Grid(west, north, step * grid.dx, step * grid.dy, *pictures.shape[:0:-1]).box
+        west = grid.west + self.column.min() * grid.dx
+        north = grid.north - self.row.min() * grid.dy
+        return list(pictures), Grid(west, north, step * grid.dx, step * grid.dy, int(columns), int(rows)).box
 
 
-def _open(source: Study, points: PointTable) -> Array:
+def _open(survey: Survey, points: PointTable, progress: Progress) -> Array:
     """Mark the points that are on the map, and inside no barrier. A sample there would teach nothing of the rest."""
-    return points.located & ~source.shores.inside_barriers(points.coords)
+    return points.located & ~survey.shores.on_land(points.coords, progress)
 
 
-def even_cells(source: Study, count: int, progress: Progress) -> EvenCells:
+def even_cells(survey: Survey, area: MapArea, count: int, progress: Progress) -> EvenCells:
     """Return every so many cells of the map: enough to choose ``count`` among, however much of it is nodata."""
-    full, wanted = source.grid, max(_CELLS, 20 * count)
+    full = area.grid
+    wanted = max(_CELLS, 20 * count)
     step = math.sqrt(full.columns * full.rows / wanted)
     while True:
         step = max(int(step) - 1, 0) // 2 * 2 + 1
-        grid, found = full.coarser(step), []
+        grid = full.coarser(step)
+        found = []
         for part in chunks(grid.rows * grid.columns, 2**18):
             progress.check()
             row, column = np.divmod(np.arange(part.start, part.stop), grid.columns)
-            own = (row * step + step // 2 < full.rows) & (column * step + step // 2 < full.columns)
-            found.append(part.start + np.flatnonzero(own & _open(source, source.cells(grid, row, column))))
+            in_grid = (row * step + step // 2 < full.rows) & (column * step + step // 2 < full.columns)
+            cells = survey.points_at(area.cells(grid, row, column), survey.view)
+            found.append(part.start + np.flatnonzero(in_grid & _open(survey, cells, progress)))
         row, column = np.divmod(np.concatenate(found), grid.columns)
         if step == 1 or len(row) >= 0.7 * wanted:
             break
         step *= max(math.sqrt(len(row) / wanted), 0.2)
     if not len(row):
-        raise InputError(
-            tr("Every cell of the map is nodata: check that MASK, EXTENT and the explanatory rasters overlap.")
-        )
-    return EvenCells(grid, row, column, source.anywhere(grid.centres_at(row, column)))
+        text = tr("Every cell of the map is nodata: check that MASK, EXTENT and the explanatory rasters overlap.")
+        raise InputError(text)
+    return EvenCells(grid, row, column, survey.points_at(grid.centres_at(row, column), survey.view))
 
 
-def read_candidates(call: Call, layer: Layer, source: Study, progress: Progress) -> PointTable:
+def read_candidates(call: Call, layer: Layer, survey: Survey, area: MapArea, progress: Progress) -> PointTable:
     """Return the points of CANDIDATES that can be used."""
     xy = layer.read_points([], progress)[0]
     if not len(xy):
         raise InputError(tr("Layer '{}' has no points: check its selection and filter.").format(layer.name))
     layer.check_degrees(xy)
-    points = source.points(reproject(xy, transform_between(call, layer.crs, source.data.crs, layer.name)))
-    usable = _open(source, points)
+    xy = reproject(xy, transform_between(call, layer.crs, survey.crs, layer.name))
+    points = survey.points_at(area.points(xy), survey.view)
+    usable = _open(survey, points, progress)
     if lost := int(np.sum(~usable)):
         text = tr(
             "Of the {:,} points of '{}', {:,} cannot be chosen: they have no position, or lie outside the study area, "
@@ -95,12 +105,12 @@ def read_candidates(call: Call, layer: Layer, source: Study, progress: Progress)
     return points[usable]
 
 
-def read_spacing(call: Call, source: Study) -> float:
+def read_spacing(call: Call, area: MapArea) -> float:
     """Return SPACING as the core takes it: in map units, but in metres for longitude and latitude."""
-    spacing, crs, box = call.number("SPACING") or 0.0, source.data.crs, source.grid.box
+    spacing, crs, box = call.number("SPACING") or 0.0, area.crs, area.grid.box
     if not 0 <= spacing < math.inf:
         raise InputError(tr("SPACING must be a distance of 0 or more, but it is {:g}.").format(spacing))
-    if not source.data.geographic:
+    if not crs.isGeographic():
         return spacing
     if spacing > max(box[2] - box[0], box[3] - box[1]):
         text = tr("SPACING is {}, which is wider than the whole map: use {} if you meant {} m.")
@@ -109,9 +119,9 @@ def read_spacing(call: Call, source: Study) -> float:
     return spacing * metres_per_unit(crs)
 
 
-def pending_rows(call: Call, source: Study, candidates: PointTable | None) -> Array:
+def pending_rows(call: Call, survey: Survey, candidates: PointTable | None) -> Array:
     """Return the rows at places that have no value yet, and say that they count as sampled."""
-    rows, only_second = source.rows, source.data.only_second(source.rows)
+    rows, only_second = survey.rows, survey.only_second
     if only_second.any():
         text = tr("The {:,} rows that have only a second variable do not count as samples whose results are awaited.")
         call.note(text.format(int(only_second.sum())))
@@ -137,17 +147,20 @@ def _among(xy: Array, others: Array) -> Array:
     return np.isin(place[: len(xy)], place[len(xy) :])
 
 
-def model_with(source: Study, model: SpatialConformal, pending: Array, progress: Progress) -> SpatialConformal:
-    """Return a model to plan with, fitted as if the pending results had come.
+def with_pending(fitted: FittedMap, pending: Array, progress: Progress) -> SpatialConformal:
+    """Return an estimator to plan with, fitted as if the pending results had come.
 
     What a sample teaches depends on where it lies far more than on its value. Each gets a random draw from its
     prediction, since the predictions themselves would make the values look smoother than they are.
     """
-    points = source.observed_points(pending)
-    quantiles = model.predict_quantiles(
-        points.coords, _LEVELS, points.features, points.time, progress=progress.part(0, 0.1)
+    survey, estimator = fitted.survey, fitted.model.estimator
+    points = survey.rows.points[pending]
+    features = Columns(points.features[position] for position in survey.mapped_variables)
+    quantiles = estimator.predict_quantiles(
+        points.coords, _LEVELS, features, points.time, progress=progress.part(0, 0.1)
     )
-    drawn = np.random.default_rng(model.settings.seed).integers(len(_LEVELS), size=len(pending))
-    y = source.rows.y.copy()
+    drawn = np.random.default_rng(estimator.settings.seed).integers(len(_LEVELS), size=len(pending))
+    y = survey.rows.y.copy()
     y[pending] = quantiles[np.arange(len(pending)), drawn]
-    return source.fit_to(replace(source.rows, y=y), progress.part(0.1, 1))
+    completed = replace(survey, rows=replace(survey.rows, y=y))
+    return fit_estimator(completed, fitted.settings, survey.mapped_variables, progress.part(0.1, 1))

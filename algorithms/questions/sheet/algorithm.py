@@ -13,13 +13,13 @@ from qgis.core import (
 
 from ... import parameters
 from ...i18n import tr
-from ..from_study import StudyAlgorithm
+from ..base import Question
 
 #: The width and the height of each paper, in millimetres.
 PAPERS = {"A4": (210.0, 297.0), "Letter": (215.9, 279.4)}
 
 
-class SheetToPrint(StudyAlgorithm):
+class SheetToPrint(Question):
     ID = PAGE = "sheet"
     JOB = "questions.sheet.job"
 

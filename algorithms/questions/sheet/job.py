@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,18 +15,20 @@ from ....core.arrays import Array
 from ....core.errors import InputError
 from ....core.progress import Progress
 from ....core.report import colours
-from ....core.report.answers import Verdict
 from ....core.report.wording import amount, level, with_unit
 from ...gis import partition
 from ...i18n import tr
-from ...mapping.judged_map import JudgedMap
-from ...mapping.study import Study
+from ...mapping.area import MapArea
+from ...mapping.fitted import FittedMap
+from ...mapping.fitting import Wanted
 from ...mapping.whole import WholeMap, odd_step
-from ...outputs import reporting
-from ...outputs.staging import Staging
+from ...outputs.scale import titled
 from ...run.call import Call
 from ...run.compat import in_desktop
-from ..limits.areas import LimitAreas
+from ...survey.reading import SurveyReader
+from ...survey.survey import Survey
+from ..asking import QuestionJob, Reply, ask, require_whole
+from ..limits.areas import above, divide, measured_in_view, name_conflicts, with_total
 from . import delivery, themes
 from .algorithm import PAPERS
 from .themes import Bands, Content, Panel, Theme, bands_of_value
@@ -38,118 +41,155 @@ _NAMED = 6
 
 
 def run(call: Call) -> dict[str, Any]:
-    title, paper = " ".join((call.text("TITLE") or "").split()), call.raw("PAPER")
-    if len(title) > _LONGEST_TITLE:
-        raise InputError(
-            tr("TITLE has {:,} characters, and the page has room for {}.").format(len(title), _LONGEST_TITLE)
-        )
-    if paper not in PAPERS:
-        raise InputError(tr("PAPER must be A4 or Letter, not '{}'.").format(paper))
-    study, transforms = Study(call), call.context.transformContext()
-    project = call.context.project() if in_desktop() else None
-    with Staging(call) as staging:
-        if (pdf := staging.file("PDF")) is None or pdf.suffix.lower() != ".pdf":
-            raise InputError(tr("PDF must be a file whose name ends in .pdf."))
-        if project is not None:
-            layers = _home_of_layers(call.sources.files["STUDY"], Path(staging.results["PDF"]))
-            staged = staging.claim("PDF", str(layers))
-        judged = JudgedMap(call, study, 0.6, for_areas=False)
-        verdict = reporting.worded(call, judged.findings.verdict())
-        content = _content(call, study, judged, verdict, title, call.stage(tr("Drawing the maps"), 0.6, 0.9))
-        call.stage(tr("Printing the sheet"), 0.9, 0.99)
-        delivery.export(content, paper, transforms, pdf)
-        if project is not None:
-            delivery.store_layers(content, transforms, staged)
-        results = staging.commit()
+    return ask(call, SheetJob)
 
-    lines = [content.results, content.methods]
-    if project is not None:
-        name = delivery.add_to_project(project, content, paper, layers)
-        lines.append(
-            tr("To edit the sheet, open '{}' under Project ▸ Layouts. Its layers are in '{}'.").format(name, layers)
-        )
-        results["LAYOUT"] = name
-    reporting.finish_log(call, *lines, opening=verdict.lines())
-    return results | {"METHODS": content.methods, "VERDICT": verdict.grade}
+
+class SheetJob(QuestionJob):
+    NEEDS_CROSS = False
+
+    def open(self, reader: SurveyReader, progress: Progress) -> None:
+        call, staging = self.call, self.staging
+        self._title = " ".join((call.text("TITLE") or "").split())
+        if len(self._title) > _LONGEST_TITLE:
+            text = tr("TITLE has {:,} characters, and the page has room for {}.")
+            raise InputError(text.format(len(self._title), _LONGEST_TITLE))
+        self._paper = call.raw("PAPER")
+        if self._paper not in PAPERS:
+            raise InputError(tr("PAPER must be A4 or Letter, not '{}'.").format(self._paper))
+        pdf = staging.file("PDF")
+        if pdf is None or pdf.suffix.lower() != ".pdf":
+            raise InputError(tr("PDF must be a file whose name ends in .pdf."))
+        self._pdf = pdf
+        self._project = call.context.project() if in_desktop() else None
+        if self._project is not None:
+            self._layers = _home_of_layers(call.sources.files["STUDY"], Path(staging.results["PDF"]))
+            self._staged_layers = staging.claim("PDF", str(self._layers))
+        reader.layer.hold(progress)  # Some of its rows may have to be named.
+
+    def prepare(self, survey: Survey, area: MapArea, start: float, end: float) -> Wanted:
+        return Wanted(whole=True)
+
+    def answer(self, fitted: FittedMap) -> Reply:
+        call = self.call
+        transforms = call.context.transformContext()
+        self._content = _content(call, fitted, self._title, call.stage(tr("Drawing the maps"), 0.6, 0.9))
+        call.stage(tr("Printing the sheet"), 0.9, 0.99)
+        delivery.export(self._content, self._paper, transforms, self._pdf)
+        if self._project is not None:
+            delivery.store_layers(self._content, transforms, self._staged_layers)
+        methods = self._content.methods
+        return Reply(fitted.verdict, [self._content.results, methods], {"METHODS": methods})
+
+    def after_commit(self, reply: Reply) -> Reply:
+        if self._project is None:
+            return reply
+        name = delivery.add_to_project(self._project, self._content, self._paper, self._layers)
+        text = tr("To edit the sheet, open '{}' under Project ▸ Layouts. Its layers are in '{}'.")
+        return Reply(reply.verdict, [*reply.lines, text.format(name, self._layers)], {**reply.results, "LAYOUT": name})
 
 
 def _home_of_layers(study: str, pdf: Path) -> Path:
     """Return a new file beside the PDF. If that is temporary, the layout must outlive it, so look beside the study."""
-    folder = pdf.absolute().parent
-    if Path(QgsProcessingUtils.tempFolder()) in pdf.parents and os.access(
-        home := Path(study).absolute().parent, os.W_OK
-    ):
-        return delivery.free_path(home, "sheet_layers")
-    return delivery.free_path(folder, f"{pdf.stem}_layers")
+    beside_study = Path(study).absolute().parent
+    if Path(QgsProcessingUtils.tempFolder()) in pdf.parents and os.access(beside_study, os.W_OK):
+        return delivery.free_path(beside_study, "sheet_layers")
+    return delivery.free_path(pdf.absolute().parent, f"{pdf.stem}_layers")
+
+
+@dataclass(frozen=True)
+class _SecondMap:
+    """The map of how sure the prediction is, with its sentences for the results and for the methods."""
+
+    panel: Panel
+    results: list[str]
+    methods: list[str]
+
+
+def _content(call: Call, fitted: FittedMap, title: str, progress: Progress) -> Content:
+    survey, verdict, methods = fitted.survey, fitted.verdict, fitted.methods
+    whole = require_whole(fitted)
+    predicted = whole.predicted_part(progress.part(0, 0.05))
+    overlays = [
+        themes.samples(fitted.samples, whole.outline),
+        themes.outline(whole.outline),
+        *_unchecked(whole, progress.part(0.05, 0.1)),
+    ]
+    values = _bands(whole, predicted, whole.prediction, progress.part(0.1, 0.3))
+    first = Panel(
+        name="prediction",
+        heading=tr("Predicted {}").format(survey.target),
+        key=titled(tr("Predicted value"), survey.unit),
+        themes=[*overlays, themes.contours(values), themes.bands("prediction", values, colours.VALUE)],
+    )
+    rmse = with_unit(amount(fitted.findings.assessment.rmse), survey.unit)
+    error = tr("The map's typical error (RMSE) is {}.").format(rmse)
+    if (threshold := fitted.settings.threshold) is None:
+        widths = _bands(whole, predicted, whole.width, progress.part(0.3, 1))
+        second = _width_map(fitted, whole, [*overlays, themes.bands("width", widths, colours.WIDTH)])
+        results = [error, *second.results]
+    else:
+        second = _limit_map(call, fitted, whole, threshold, progress.part(0.3, 1))
+        results = [*second.results, error]
+
+    subtitle = tr("From {:,} samples in '{}'. {} Made on {}.")
+    sentence = verdict.headline
+    if verdict.grade not in sentence:
+        sentence = tr("Verdict: {}. ").format(verdict.grade) + sentence
+    return Content(
+        title=title or tr("Map of {}").format(survey.target),
+        subtitle=subtitle.format(methods.used, survey.layer.name, methods.conditions, date.today().isoformat()),
+        grade=verdict.grade,
+        verdict=sentence,
+        panels=[first, second.panel],
+        results=" ".join(filter(None, results)),
+        methods=methods.paragraph(*second.methods),
+        area=whole.outline,
+        crs=survey.crs,
+    )
+
+
+def _width_map(fitted: FittedMap, whole: WholeMap, layers: list[Theme]) -> _SecondMap:
+    unit, percent = fitted.survey.unit, level(fitted.settings.alpha)
+    heading = tr("Width of the {} interval").format(percent)
+    panel = Panel("width", heading, titled(tr("Upper bound minus lower bound"), unit), layers)
+    low, high = map(amount, np.quantile(whole.width[whole.mapped], [0.1, 0.9]))
+    held = tr("the values without their stated errors") if fitted.methods.further.noisy else tr("new samples")
+    text = tr(
+        "The intervals are meant to hold {} of {}. Most are between {} and {} wide: the wider, the less sure the map "
+        "is there."
+    )
+    return _SecondMap(panel, [text.format(percent, held, low, with_unit(high, unit))], [])
+
+
+def _limit_map(call: Call, fitted: FittedMap, whole: WholeMap, threshold: float, progress: Progress) -> _SecondMap:
+    areas = divide(call, fitted, threshold, progress.part(0, 0.3))
+    summary = areas.summary
+    if fitted.model.estimator.settings.default_method:
+        summary = with_total(call, summary, fitted, whole, progress.part(0.3, 1))
+    name_conflicts(call, summary)
+    rows = fitted.survey.rows
+    measured = measured_in_view(fitted)
+    layers = [
+        *([themes.conflicts(summary)] if summary.conflicts else []),
+        themes.samples(rows.xy[measured], whole.outline, above(rows, threshold)[measured]),
+        themes.outline(whole.outline),
+        themes.limit_classes(areas.geometries, summary),
+    ]
+    panel = Panel("limits", tr("Above or below {}").format(summary.limit), tr("Class and area"), layers)
+    results = [*summary.lines(fitted.findings.assessment), summary.conflict(_NAMED)]
+    return _SecondMap(panel, results, [summary.method()])
 
 
 def _bands(whole: WholeMap, area: Any, values: Array, progress: Progress) -> Bands:
-    grid, mapped = whole.grid, whole.mapped
+    grid = whole.grid
     step = odd_step(max(grid.columns, grid.rows) / _CELLS_ACROSS)
     coarse = grid.coarser(step)
-    centres = np.ix_(
-        *(
-            np.minimum(step * np.arange(few) + step // 2, all - 1)
-            for few, all in zip((coarse.rows, coarse.columns), values.shape)
-        )
-    )
-    return bands_of_value(area, coarse, values[centres], values[mapped], progress)
+    rows = np.minimum(step * np.arange(coarse.rows) + step // 2, grid.rows - 1)
+    columns = np.minimum(step * np.arange(coarse.columns) + step // 2, grid.columns - 1)
+    return bands_of_value(area, coarse, values[np.ix_(rows, columns)], values[whole.mapped], progress)
 
 
 def _unchecked(whole: WholeMap, progress: Progress) -> list[Theme]:
     rings = partition.rings_around(whole.grid, whole.extrapolated | whole.unmapped)
-    faces, (marked,) = partition.faces(whole.area, [rings], progress)
+    faces, (marked,) = partition.faces(whole.outline, [rings], progress)
     return [themes.unchecked(partition.dissolved(faces, marked))] if marked.any() else []
-
-
-def _content(call: Call, study: Study, judged: JudgedMap, verdict: Verdict, title: str, progress: Progress) -> Content:
-    whole, found, target, unit = judged.whole, judged.findings.assessment, study.data.target, study.unit
-    rows, in_unit = study.rows, f" ({unit})" * bool(unit)
-    predicted, outline = whole.predicted_part(whole.area, progress.part(0, 0.05)), themes.outline(whole.area)
-    shared = [
-        themes.samples(rows.xy[judged.model.used_], whole.area),
-        outline,
-        *_unchecked(whole, progress.part(0.05, 0.1)),
-    ]
-    values = _bands(whole, predicted, whole.prediction, progress.part(0.1, 0.3))
-    layers = [*shared, themes.contours(values), themes.bands("prediction", values, colours.VALUE)]
-    panels = [Panel("prediction", tr("Predicted {}").format(target), tr("Predicted value") + in_unit, layers)]
-    error = tr("The map's typical error (RMSE) is {}.").format(with_unit(amount(found.rmse), unit))
-
-    if study.threshold is None:
-        widths = _bands(whole, predicted, whole.width, progress.part(0.3, 1))
-        heading = tr("Width of the {} interval").format(level(study.alpha))
-        key = tr("Upper bound minus lower bound") + in_unit
-        panels.append(Panel("width", heading, key, [*shared, themes.bands("width", widths, colours.WIDTH)]))
-        low, high = (amount(value) for value in np.quantile(whole.width[whole.mapped], [0.1, 0.9]))
-        held = tr("the values without their stated errors") if judged.methods.further.noisy else tr("new samples")
-        text = tr(
-            "The intervals are meant to hold {} of {}. Most are between {} and {} wide: the wider, "
-            "the less sure the map is there."
-        )
-        results, more = [error, text.format(level(study.alpha), held, low, with_unit(high, unit))], []
-    else:
-        areas = LimitAreas(call, study, study.threshold, whole, progress.part(0.3, 0.5))
-        if judged.model.settings.default_method:
-            areas.add_interval(judged.model, progress.part(0.5, 1))
-        areas.name_conflicts()
-        summary, measured = areas.summary, np.isfinite(rows.y) & np.isfinite(rows.xy[:, 0])
-        layers = [themes.conflicts(summary)] if summary.conflicts else []
-        layers += [themes.samples(rows.xy[measured], whole.area, areas.high[measured]), outline]
-        layers.append(themes.limit_classes(areas.polygons.geometries, summary))
-        panels.append(Panel("limits", tr("Above or below {}").format(summary.limit), tr("Class and area"), layers))
-        results, more = [*summary.lines(found), summary.conflict(_NAMED), error], [summary.method()]
-
-    return Content(
-        title=title or tr("Map of {}").format(target),
-        subtitle=tr("From {:,} samples in '{}'. {} Made on {}.").format(
-            judged.methods.used, study.data.layer.name, judged.methods.conditions, date.today().isoformat()
-        ),
-        grade=verdict.grade,
-        verdict=tr("Verdict: {}. ").format(verdict.grade) * (verdict.grade not in verdict.headline) + verdict.headline,
-        panels=panels,
-        results=" ".join(filter(None, results)),
-        methods=judged.methods.paragraph(*more),
-        area=whole.area,
-        crs=study.data.crs,
-    )

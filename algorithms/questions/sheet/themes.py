@@ -232,7 +232,7 @@ def samples(xy: Array, area: QgsGeometry, high: Array | None = None) -> Theme:
     """Return the samples as dots. Those that ``high`` marks as measured above a limit are triangles."""
     box = area.boundingBox()
     thin = area.area() < _THIN * max(box.width(), box.height()) ** 2
-    size = float(np.clip(16 / np.sqrt(len(xy)), 0.35, 0.85 if thin else 1.3))
+    size = float(np.clip(16 / np.sqrt(max(len(xy), 1)), 0.35, 0.85 if thin else 1.3))
     plain, above = tr("Sample") if high is None else tr("Other sample"), tr("Sample above the limit")
     markers = {plain: ("circle", "white", "black", size)}
     if high is not None:

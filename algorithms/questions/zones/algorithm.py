@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qgis.core import QgsProcessingParameterFeatureSource
 
 from ... import parameters
 from ...i18n import tr
-from ..decisions import DecisionAlgorithm
+from ..base import Question
 
 
-class Zonal(DecisionAlgorithm):
+class Zonal(Question):
     ID = "zonal"
     JOB = "questions.zones.job"
     PAGE = "areas"
+    NEEDS_STUDY = False
 
     def displayName(self) -> str:
         return tr("Means and totals of areas")
@@ -31,7 +34,7 @@ class Zonal(DecisionAlgorithm):
             "Do not add up the bounds of several polygons. For their joint total, dissolve them and run this again."
         )
 
-    def add_question(self) -> None:
+    def add_inputs(self) -> None:
         parameters.add(
             self,
             QgsProcessingParameterFeatureSource("ZONES", tr("Zones"), [parameters.POLYGONS]),
@@ -46,7 +49,14 @@ class Zonal(DecisionAlgorithm):
             ),
         )
 
-    def add_layer(self) -> None:
+    def initAlgorithm(self, config: Any = None) -> None:
+        super().initAlgorithm(config)
+        self.reword(
+            "MASK", help_text=tr("That of your map, if it had one. The parts of zones outside it are left out.")
+        )
+        self.reword("EXTENT", help_text=tr("That of your map, if it had one. Zones are cut off at it."))
+
+    def add_outputs(self) -> None:
         parameters.layer_output(
             self,
             tr("Zones with intervals"),
@@ -57,10 +67,5 @@ class Zonal(DecisionAlgorithm):
                 "pi_shr_lo and pi_shr_hi."
             ),
         )
-
-    def wording(self) -> dict[str, tuple[str, str]]:
-        return super().wording() | {
-            "MASK": ("", tr("That of your map, if it had one. The parts of zones outside it are left out.")),
-            "EXTENT": (tr("Map extent"), tr("That of your map, if it had one. Zones are cut off at it.")),
-            "REPORT": ("", tr("One page with a verdict, maps and a table of the zones.")),
-        }
+        parameters.report(self)
+        self.reword("REPORT", help_text=tr("One page with a verdict, maps and a table of the zones."))

@@ -2,118 +2,139 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ....core.arrays import Array
 from ....core.decisions.assessment import RIM
-from ....core.estimator import SpatialConformal
 from ....core.progress import Progress
-from ....core.report.answers import Findings
-from ....core.report.evidence import Evidence
+from ....core.report.answers import Findings, Verdict
 from ....core.report.wording import level
 from ....core.report.zone_verdict import NO_RESULT, zone_verdict
 from ....core.report.zones_page import ZonesPage
+from ...gis.crs import has_size
 from ...gis.edges import PointFinder
 from ...i18n import tr
-from ...mapping.study import Study
-from ...mapping.zone_means import ZoneMeans
+from ...mapping.area import MapArea
+from ...mapping.fitted import FittedMap, for_user
+from ...mapping.fitting import Wanted
+from ...mapping.zone_means import Zone, ZoneMeans, ZoneQuery
 from ...outputs import reporting
 from ...outputs.scale import titled
-from ...outputs.staging import Staging
 from ...outputs.vector import CarriedOutput, NewField, joined_flags
 from ...run.call import Call
-from . import style
-from .layer import Zone, ZoneLayer
+from ...survey.reading import SurveyReader
+from ...survey.survey import Survey
+from ..asking import QuestionJob, Reply, ask
+from .layer import ZoneLayer
+from .style import zone_style
 
-#: A zone is flagged if more than the first share of it is nodata, or more than the second is an extrapolation.
-_LACKING, _UNCHECKED = 0.01, 0.1
+#: A zone is flagged if more than this share of it is nodata.
+_LACKING = 0.01
+#: Or if more than this share is an extrapolation.
+_UNCHECKED = 0.1
+_GRADES = ("poor", "caution", "good")
 
 
 def run(call: Call) -> dict[str, Any]:
-    source = Study(call)
-    data, layer = source.data, ZoneLayer(call, source.data.crs)
-    with Staging(call) as staging:
-        report, reading = staging.file("REPORT"), call.stage(tr("Reading the points"), 0, 0.03)
-        output = CarriedOutput(call, staging, layer, reading.part(0, 0.3))
-        source.read(reading.part(0.3, 1))
-        zones = layer.zones(source.rows.xy, source.grid.box, call.stage(tr("Reading the zones"), 0.03, 0.08))
-        means = ZoneMeans(call, source, zones)
+    return ask(call, ZonesJob)
 
-        work = means.cells + 200 * len(zones)
-        fitted = 0.08 + 0.75 * float(np.clip(source.share_of_fit(work), 0.1, 0.9))
-        model = source.fit(call.stage(tr("Fitting and calibrating"), 0.08, fitted))
-        stage = call.stage(tr("Averaging over the zones"), fitted, 0.85)
-        means.compute(model, stage.part(0, 0.95))
-        observed = source.rows.xy[model.used_]
-        counts = _counts(zones, observed, data.geographic, stage.part(0.95, 1))
-        findings = _findings(source, model, means, call.stage(tr("Judging the result"), 0.85, 0.88))
-        verdict = reporting.worded(call, NO_RESULT if findings is None else zone_verdict(findings))
-        reasons = reasons_for(zones, means, findings is not None and bool(findings.assessment.favours))
-        meanings, flags = explain(call, layer.name, reasons), joined_flags(reasons)
-        output.write(
-            _columns(source, means, counts, flags),
+
+class ZonesJob(QuestionJob):
+    FITTED = 0.5
+
+    def open(self, reader: SurveyReader, progress: Progress) -> None:
+        self._layer = ZoneLayer(self.call, reader.layer.crs)
+        self._report = self.staging.file("REPORT")
+        self._output = CarriedOutput(self.call, self.staging, self._layer, progress)
+
+    def prepare(self, survey: Survey, area: MapArea, start: float, end: float) -> Wanted:
+        stage = self.call.stage(tr("Reading the zones"), start, end)
+        self._zones = self._layer.zones(survey.rows.xy, area.grid.box, stage)
+        self._query = ZoneQuery(self.call, survey, area, self._zones)
+        # Without a study the user has no map, so there is no ground to judge but the zones'.
+        return Wanted(cells="predicted" if "STUDY" in self.call.sources.files else "none")
+
+    def answer(self, fitted: FittedMap) -> Reply:
+        call, survey, zones = self.call, fitted.survey, self._zones
+        alpha, threshold = self.settings.alpha, self.settings.threshold
+        stage = call.stage(tr("Averaging over the zones"), self.FITTED, 0.85)
+        means = self._query.means(fitted, fitted.view, stage.part(0, 0.95))
+        counts = _counts(zones, fitted.samples, survey.geographic, stage.part(0.95, 1))
+
+        stage = call.stage(tr("Judging the zones"), 0.85, 0.88)
+        findings = fitted.findings_at(means.sample, fitted.view, stage) if len(means.sample) else None
+        verdict = for_user(call, _verdict(fitted, findings))
+        reasons = _reasons(zones, means, favoured=findings is not None and bool(findings.assessment.favours))
+        meanings = _explain(call, self._layer.name, reasons)
+        flags = joined_flags(reasons)
+
+        area_unit = tr("ha") if has_size(survey.crs) else tr("squared map units")
+        self._output.write(
+            _columns(fitted, means, area_unit, counts, flags),
             call.stage(tr("Writing the zones"), 0.88, 0.93),
-            tr("{}: Means of {} ({})").format(data.target, layer.name, level(source.alpha)),
-            lambda names: style.zones(names, means.found, means.mapped, source.alpha, source.threshold, source.unit),
+            tr("{}: Means of {} ({})").format(survey.target, self._layer.name, level(alpha)),
+            lambda names: zone_style(names, means.found, means.mapped, alpha, threshold, survey.unit),
         )
         page = ZonesPage(
             verdict=verdict,
-            layer=layer.name,
-            label_field=layer.label_field,
+            layer=self._layer.name,
+            label_field=self._layer.label_field,
             labels=[zone.label for zone in zones],
             edges=[zone.edges for zone in zones],
             found=means.found,
             area=means.area,
-            unit=means.unit,
+            unit=area_unit,
             counts=counts,
             flags=flags,
             meanings=meanings,
-            observations=observed,
-            alpha=source.alpha,
-            threshold=source.threshold,
+            observations=fitted.samples,
+            alpha=alpha,
+            threshold=threshold,
             mapped=means.mapped,
         )
-        if report is not None:
-            progress = call.stage(tr("Writing the report"), 0.93, 0.99)
-            reporting.write_page(call, report, data.layer, data.target, page, progress)
-        results = staging.commit()
+        if self._report is not None:
+            stage = call.stage(tr("Writing the report"), 0.93, 0.99)
+            reporting.write_page(call, self._report, survey.layer, survey.target, page, stage)
+        return Reply(verdict, page.summary())
 
-    reporting.finish_log(call, *page.summary(), opening=verdict.lines())
-    return results
+
+def _verdict(fitted: FittedMap, findings: Findings | None) -> Verdict:
+    """Return the verdict on the ground inside the zones, or that on the whole map if it is worse."""
+    if findings is None:
+        return NO_RESULT
+    inside = zone_verdict(findings)
+    whole = fitted.findings.verdict()
+    if fitted.overview is None or _GRADES.index(inside.grade) <= _GRADES.index(whole.grade):
+        return inside
+    scope = tr("It is that of the whole map, from which the means come. Inside the zones alone, it would be {}.")
+    return replace(whole, scope=scope.format(inside.grade))
 
 
 def _counts(zones: list[Zone], xy: Array, geographic: bool, progress: Progress) -> Array:
-    finder, counts = PointFinder(xy, geographic), np.zeros(len(zones))
+    finder = PointFinder(xy, geographic)
+    counts = np.zeros(len(zones))
     for number, zone in enumerate(zones):
         progress.check()
         counts[number] = len(finder.inside(zone.edges))
     return counts
 
 
-def _findings(source: Study, model: SpatialConformal, means: ZoneMeans, progress: Progress) -> Findings | None:
-    """Judge the map inside the zones, if any of it is."""
-    if (cells := means.sample) is None:
-        return None
-    held = model.held_out(progress=progress.part(0, 0.6))
-    evidence = Evidence.of("", source.alpha, source.rows.xy, source.data.geographic, model.completed_, held)
-    found = model.assess(cells.coords, cells.features, cells.time, progress=progress.part(0.6, 1))
-    return Findings(found, evidence, left_out=source.left_out, unit=source.unit)
-
-
-def _columns(source: Study, means: ZoneMeans, counts: Array, flags: Array) -> list[NewField]:
-    found, area, unit, bound = means.found, means.area, means.unit, tr("{} bound").format(level(source.alpha))
+def _columns(fitted: FittedMap, means: ZoneMeans, area_unit: str, counts: Array, flags: Array) -> list[NewField]:
+    found, area, unit = means.found, means.area, fitted.survey.unit
+    bound = tr("{} bound").format(level(fitted.settings.alpha))
     columns: list[NewField] = [
-        ("pi_mean", float, titled(tr("Mean"), source.unit), found["mean"]),
-        ("pi_lower", float, titled(tr("Lower mean"), bound, source.unit), found["lower"]),
-        ("pi_upper", float, titled(tr("Upper mean"), bound, source.unit), found["upper"]),
-        ("pi_area", float, tr("Area mapped ({})").format(unit), area),
-        ("pi_total", float, tr("Total (mean × {})").format(unit), found["mean"] * area),
+        ("pi_mean", float, titled(tr("Mean"), unit), found["mean"]),
+        ("pi_lower", float, titled(tr("Lower mean"), bound, unit), found["lower"]),
+        ("pi_upper", float, titled(tr("Upper mean"), bound, unit), found["upper"]),
+        ("pi_area", float, tr("Area mapped ({})").format(area_unit), area),
+        ("pi_total", float, tr("Total (mean × {})").format(area_unit), found["mean"] * area),
         ("pi_tot_lo", float, titled(tr("Lower total"), bound), found["lower"] * area),
         ("pi_tot_hi", float, titled(tr("Upper total"), bound), found["upper"] * area),
     ]
-    if (threshold := source.threshold) is not None:
+    if (threshold := fitted.settings.threshold) is not None:
         columns += [
             ("pi_exceed", float, tr("Probability of a mean above {:.12g}").format(threshold), found["exceedance"]),
             ("pi_share", float, tr("Share of the area above {:.12g}").format(threshold), found["share"]),
@@ -128,7 +149,7 @@ def _columns(source: Study, means: ZoneMeans, counts: Array, flags: Array) -> li
     ]
 
 
-def reasons_for(zones: list[Zone], means: ZoneMeans, favoured: bool) -> dict[str, Array]:
+def _reasons(zones: list[Zone], means: ZoneMeans, favoured: bool) -> dict[str, Array]:
     """Mark the zones that get each flag. ``favoured`` says that the samples favour high or low values."""
     faults, known = np.array([zone.fault for zone in zones]), np.isfinite(means.found["mean"])
     far = means.found["far"] > _UNCHECKED
@@ -146,7 +167,7 @@ def reasons_for(zones: list[Zone], means: ZoneMeans, favoured: bool) -> dict[str
     }
 
 
-def explain(call: Call, layer: str, reasons: dict[str, Array]) -> dict[str, str]:
+def _explain(call: Call, layer: str, reasons: dict[str, Array]) -> dict[str, str]:
     """Tell the log of the flags that occur, and return what each of those means."""
     meanings = {
         "far": tr("over a tenth of the zone is farther from the samples than any test reached"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,33 +12,16 @@ from ....core.arrays import Array
 from ....core.errors import InputError
 from ....core.progress import Progress
 from ...gis import antimeridian
-from ...gis.edges import edges_of, signed_area
+from ...gis.edges import signed_area
 from ...gis.grid import Box
 from ...gis.layers import POLYGON, Layer
 from ...gis.polygons import Placed, PolygonPlacer, flat_polygons
 from ...i18n import tr
+from ...mapping.zone_means import Zone
 from ...run.call import Call
 from ...run.compat import is_null
 
 _LONGEST_LABEL = 80
-
-
-@dataclass(frozen=True)
-class Zone:
-    """One feature.
-
-    Attributes:
-        edges: As ``edges.py`` has them. There are none if the zone has a ``fault``: ``no_geom`` or ``off_crs``.
-        area: In square metres on the ellipsoid, or NaN if there is none.
-        repaired: Whether the geometry was invalid.
-        label: Its value of the field that names the zones, as text.
-    """
-
-    edges: Array
-    area: float = np.nan
-    repaired: bool = False
-    fault: str = ""
-    label: str = ""
 
 
 class ZoneLayer(Layer):
@@ -73,14 +56,14 @@ class ZoneLayer(Layer):
         return str(value if isinstance(value, int) else field.displayString(value))[:_LONGEST_LABEL]
 
     def _zone(self, placed: Placed, centre: float, ruler: QgsDistanceArea) -> Zone:
-        nothing, polygons = np.empty((0, 4)), placed.polygons
         if placed.fault:
-            return Zone(nothing, fault=placed.fault)
+            return Zone([], fault=placed.fault)
         try:
             area = ruler.measureArea(placed.drawn) if ruler.willUseEllipsoid() else np.nan
         except QgsCsException:
-            return Zone(nothing, fault="off_crs")
+            return Zone([], fault="off_crs")
+        polygons = placed.polygons
         if self._target.isGeographic():  # The map may lie on another turn of the globe than the survey.
             polygons = [antimeridian.near(rings, centre) for rings in polygons]
-        edges = edges_of(polygons)
-        return Zone(edges, area, placed.repaired) if signed_area(edges) > 0 else Zone(nothing, fault="no_geom")
+        zone = Zone(polygons, area, placed.repaired)
+        return zone if signed_area(zone.edges) > 0 else Zone([], fault="no_geom")

@@ -1,4 +1,4 @@
-"""How zones and suggested samples are drawn."""
+"""How zones are drawn."""
 
 from __future__ import annotations
 
@@ -9,11 +9,8 @@ from qgis.core import (
     QgsExpression,
     QgsFillSymbol,
     QgsGraduatedSymbolRenderer,
-    QgsMarkerSymbol,
-    QgsPalLayerSettings,
     QgsRendererRange,
     QgsSimpleLineSymbolLayer,
-    QgsSingleSymbolRenderer,
 )
 from qgis.PyQt.QtGui import QColor
 
@@ -22,17 +19,10 @@ from ....core.report import colours
 from ....core.report.wording import decimals, with_unit
 from ....core.report.zone_classes import LEAST_MAPPED, by_chance, by_mean
 from ...i18n import tr
-from ...outputs.styles import Style, describe_fields, label
+from ...outputs.styles import Style, label_by_expression
 
 #: More zones than this get no labels, and are too small to be told by their borders.
 _FEW_ZONES = 100
-
-
-def _label(layer: Any, expression: str, size: float, distance: float = 0) -> None:
-    settings = QgsPalLayerSettings()
-    settings.fieldName, settings.isExpression, settings.dist = expression, True, distance
-    settings.displayAll = bool(distance)  # No rank may be missing.
-    label(layer, settings, size)
 
 
 def _zone(colour: str, count: int) -> Any:
@@ -55,7 +45,7 @@ def _hatched(pattern: str) -> Any:
     return QgsFillSymbol.createSimple({"color": "#777777", "style": pattern, "outline_color": "#555555"})
 
 
-def zones(
+def zone_style(
     names: dict[str, str], found: dict[str, Array], mapped: Array, alpha: float, threshold: float | None, unit: str
 ) -> Style:
     """Return a style that colours zones by their mean, or by its chance of being above a threshold.
@@ -83,7 +73,7 @@ def zones(
                 own.low,
                 own.high,
                 _zone(shades[own.shade], len(known)),
-                with_unit(own.label, unit * _ends_in_number(own.label)),
+                with_unit(own.label, unit if own.label[-1].isdigit() else ""),
             )
             for own in classes
             if known.any()
@@ -94,23 +84,8 @@ def zones(
         graded = f"CASE WHEN {value} IS NULL THEN {2 * unmapped!r} WHEN {is_known} THEN {value} ELSE {unmapped!r} END"
         layer.setRenderer(QgsGraduatedSymbolRenderer(field if known.all() else graded, ranges))
         if len(known) <= _FEW_ZONES:
-            _label(layer, f"if({is_known}, {mean} || '\\n(' || {lower} || ' – ' || {upper} || ')', NULL)", 8)
-
-    return style
-
-
-def _ends_in_number(text: str) -> bool:
-    return text[-1].isdigit()
-
-
-def samples(coordinates: dict[str, int]) -> Style:
-    """Return a style that numbers points by rank. ``coordinates`` gives the decimals that each such field needs."""
-
-    def style(layer: Any) -> None:
-        marker = {"name": "diamond", "color": colours.NEW_SAMPLE, "outline_color": "black", "size": "3.6"}
-        layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker)))
-        describe_fields(layer, {}, coordinates)
-        # A GPX file gives its fields back under other names.
-        _label(layer, "coalesce(attribute($currentfeature, 'rank'), attribute($currentfeature, 'ogr_rank'))", 10, 1.5)
+            label_by_expression(
+                layer, f"if({is_known}, {mean} || '\\n(' || {lower} || ' – ' || {upper} || ')', NULL)", 8
+            )
 
     return style
