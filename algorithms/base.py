@@ -75,7 +75,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         # A script may call this directly, without preparing.
-        call, sources, self._sources = None, self._sources or self._take_sources(parameters, context), None
+        call = None
+        sources = self._sources or self._take_sources(parameters, context)
+        self._sources = None
         try:
             if self.NEEDS_PACKAGES:
                 profile.require()

@@ -87,7 +87,8 @@ def is_advanced(parameter: Any) -> bool:
 def put_away(algorithm: Any, shown: Collection[str]) -> None:
     """Move every input but those ``shown`` to the advanced section."""
     for parameter in algorithm.parameterDefinitions():
-        flags, advanced = parameter.flags(), QgsProcessingParameterDefinition.Flag.FlagAdvanced
+        flags = parameter.flags()
+        advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
         if not parameter.isDestination():
             parameter.setFlags(flags & ~advanced if parameter.name() in shown else flags | advanced)
 

@@ -22,7 +22,8 @@ class Badges(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self._view, self._root = utils.iface.layerTreeView(), QgsProject.instance().layerTreeRoot()
+        self._view = utils.iface.layerTreeView()
+        self._root = QgsProject.instance().layerTreeRoot()
         self._signs: list[tuple[Any, QgsLayerTreeViewIndicator]] = []
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)

@@ -40,7 +40,8 @@ def _study_of(layer: Any) -> Path | None:
     """Return the study of the map that a layer is part of, or in whose group it lies."""
     if layer is None:
         return None
-    node, layers = QgsProject.instance().layerTreeRoot().findLayer(layer.id()), [layer]
+    node = QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+    layers = [layer]
     if node is not None and given(node.parent(), ORIGIN):
         layers += [other.layer() for other in node.parent().findLayers() if given(other, OUTPUT) and other.layer()]
     files = (LayerInfo.of(own).file for own in layers if own.providerType() in ("ogr", "gdal"))
@@ -87,14 +88,16 @@ class LayerMenu:
 def _layer(study: StudyFile, name: str) -> Any:
     """Return the layer that the map was made from, with any corrections since. If it is gone, the study's copy."""
     study.layer(name)  # Stops if its record is damaged.
-    record, layers = study.settings[name], QgsProject.instance().mapLayers(True).values()
+    record = study.settings[name]
+    layers = QgsProject.instance().mapLayers(True).values()
     found = (layer for layer in layers if tables.origin(layer.id()) == record.get("origin"))
     return next(found, f"{study.path}|layername={record['table']}")
 
 
 def _rasters(study: StudyFile, name: str, missing: list[str]) -> list[str]:
     """Return the loaded layer of each raster, or else its file. Note those that have neither."""
-    loaded, found = {layer.source(): key for key, layer in QgsProject.instance().mapLayers(True).items()}, []
+    loaded = {layer.source(): key for key, layer in QgsProject.instance().mapLayers(True).items()}
+    found = []
     for raster in study.rasters(name):
         if raster.source:
             found.append(loaded.get(raster.source, raster.source))
@@ -144,7 +147,9 @@ def _open_report(study: StudyFile) -> None:
 
 def start(choice: str, path: Path) -> None:
     """``choice`` is ``report``, or the name of an algorithm."""
-    study, algorithm, missing = StudyFile(str(path)), f"spatialconformal:{choice}", list[str]()
+    study = StudyFile(str(path))
+    algorithm = f"spatialconformal:{choice}"
+    missing = list[str]()
     if choice == "report":
         _open_report(study)
         return

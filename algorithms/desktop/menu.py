@@ -18,7 +18,8 @@ _TITLE = "Spatial Conformal"
 
 class Menu:
     def __init__(self) -> None:
-        main, book = QAction(QIcon(ICON), f"{Map().displayName()}…"), QAction(tr("Manual"))
+        main = QAction(QIcon(ICON), f"{Map().displayName()}…")
+        book = QAction(tr("Manual"))
         main.triggered.connect(self._open_main)
         book.triggered.connect(lambda: QDesktopServices.openUrl(QUrl(manual.url("README"))))
         self._actions = main, book

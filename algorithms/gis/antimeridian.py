@@ -29,12 +29,14 @@ def without_jumps(line: Array) -> Array:
 
 def _joined(ring: Array, centre: float) -> Array:
     """Take each edge the short way round. A ring around a pole is closed over it, on the far side from ``centre``."""
-    turns, ring = _turns(ring), without_jumps(ring)
+    turns = _turns(ring)
+    ring = without_jumps(ring)
     ring = _moved(ring, centre - _middle(ring))
     if not turns[-1]:
         return ring
     ring = np.vstack([_moved(ring, -360 * turns[-1] * copy) for copy in range(-2, 3)])
-    ring[:, 0], pole = np.clip(ring[:, 0], centre - 180, centre + 180), np.copysign(90, ring[:, 1].mean())
+    ring[:, 0] = np.clip(ring[:, 0], centre - 180, centre + 180)
+    pole = np.copysign(90, ring[:, 1].mean())
     return np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole], ring[0]])
 
 

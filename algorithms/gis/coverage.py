@@ -24,8 +24,12 @@ def _cut(u0: Array, v0: Array, u1: Array, v1: Array) -> tuple[Array, ...]:
     """Cut edges where u is whole. Return each piece's edge, the whole number below it, and its ends."""
     low = np.floor(np.minimum(u0, u1)).astype(np.int64)
     edge, whole = ranges(low, np.maximum(np.ceil(np.maximum(u0, u1)).astype(np.int64) - low, 1))
-    u0, v0, u1, v1 = u0[edge], v0[edge], u1[edge], v1[edge]
-    flat, ends = u0 == u1, []
+    u0 = u0[edge]
+    v0 = v0[edge]
+    u1 = u1[edge]
+    v1 = v1[edge]
+    flat = u0 == u1
+    ends = []
     for end, u in enumerate((u0, u1)):
         u = np.clip(u, whole, whole + 1)
         along = np.where(flat, end, (u - u0) / (u1 - u0 + flat))
@@ -46,11 +50,14 @@ def covered_cells(polygons: Sequence[Array], grid: Grid) -> tuple[Array, Array, 
     x0, y0, x1, y1 = _rounded((np.concatenate(polygons) - [grid.west, grid.north] * 2) / ([grid.dx, -grid.dy] * 2)).T
     edge, row, y0, x0, y1, x1 = _cut(y0, x0, y1, x1)
     piece, column, x0, y0, x1, y1 = _cut(x0, y0, x1, y1)
-    owner, row, drop = owner[edge[piece]], row[piece], y1 - y0
+    owner = owner[edge[piece]]
+    row = row[piece]
+    drop = y1 - y0
     order = np.lexsort((column, row, owner))
     place = np.array([owner, row, column])[:, order]
     first = np.flatnonzero(np.r_[True, np.diff(place).any(axis=0)])
-    west, (owner, row, column) = drop * ((x0 + x1) / 2 - column), place[:, first]
+    west = drop * ((x0 + x1) / 2 - column)
+    (owner, row, column) = place[:, first]
 
     # What is covered of a row just east of each cell on the boundary, and of all the cells up to the next such cell.
     beyond = np.cumsum(np.add.reduceat(drop[order], first))

@@ -38,7 +38,8 @@ def reproject(xy: Array, transform: QgsCoordinateTransform | None) -> Array:
     """Return the coordinates transformed, with NaN for those that cannot be."""
     if transform is None:
         return xy
-    result, known = np.full(xy.shape, np.nan), np.flatnonzero(np.isfinite(xy).all(axis=1))
+    result = np.full(xy.shape, np.nan)
+    known = np.flatnonzero(np.isfinite(xy).all(axis=1))
     for part in chunks(len(known), 4096) if len(known) else ():
         result[known[part]] = _moved(xy[known[part]], transform)
     return np.where(np.isfinite(result).all(axis=1, keepdims=True), result, np.nan)
@@ -84,7 +85,8 @@ class GroundScale:
     """Gives the square metres in a squared map unit. That is NaN off the globe, and 1 without a CRS."""
 
     def __init__(self, call: Call, crs: Any) -> None:
-        self._geographic, self._metres = crs.isGeographic(), metres_per_unit(crs) if has_size(crs) else 1.0
+        self._geographic = crs.isGeographic()
+        self._metres = metres_per_unit(crs) if has_size(crs) else 1.0
         self._transform = None if self._geographic else to_degrees(call, crs)
 
     def _measured(self, xy: Array) -> Array:
@@ -100,7 +102,8 @@ class GroundScale:
             return np.full(len(xy), self._metres**2)
         apart = _APART / self._metres
         corner = np.floor(xy / apart)
-        square, (u, v) = label_rows(corner), (xy / apart - corner).T
+        square = label_rows(corner)
+        (u, v) = (xy / apart - corner).T
         squares = np.empty((square.max() + 1, 2))
         squares[square] = corner
         a, b, c, d = (self._measured(apart * (squares + offset)) for offset in _CORNERS)

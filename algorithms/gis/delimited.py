@@ -31,12 +31,15 @@ def _odd_line(path: Path) -> int | None:
     """Return the first line that QGIS joins to the next, since it knows only the first line's kind of end."""
     with path.open("rb") as file:
         wide = file.read(2) in (b"\xff\xfe", b"\xfe\xff")
-    end, quoted, odd = "", False, None
+    end = ""
+    quoted = False
+    odd = None
     with path.open(encoding="utf-16" if wide else "latin-1", errors="replace", newline="") as file:
         for number, line in enumerate(file, 1):
             if odd and line.strip():
                 return odd
-            end, quoted = end or line[len(line.rstrip("\r\n")) :][:1], quoted != line.count('"') % 2
+            end = end or line[len(line.rstrip("\r\n")) :][:1]
+            quoted = quoted != line.count('"') % 2
             odd = odd or (None if quoted or end in line else number)
     return None
 
@@ -56,7 +59,8 @@ def _unread(layer: VectorSource) -> list[tuple[int, str]]:
     columns = [table.fields().lookupField(name) for name in names]
     if table.featureCount() == layer.layer_count or min(columns) < 0:
         return []
-    decimal, found = query.queryItemValue("decimalPoint", QUrl.ComponentFormattingOption.FullyDecoded) or ".", []
+    decimal = query.queryItemValue("decimalPoint", QUrl.ComponentFormattingOption.FullyDecoded) or "."
+    found = []
     for row in table.getFeatures():
         texts = ["" if is_null(row[column]) else str(row[column]) for column in columns]
         if any(texts):  # A row with neither is kept, without a geometry.

@@ -22,9 +22,12 @@ _MULTIPOLYGON = 6
 def polygons_of(wkb: bytes) -> list[Polygon]:
     """Read a flat polygon or multipolygon."""
     several = struct.unpack_from("<I", wkb, 1)[0] == _MULTIPOLYGON
-    polygons, offset = [], 9 * several
+    polygons = []
+    offset = 9 * several
     for _ in range(struct.unpack_from("<I", wkb, 5)[0] if several else 1):
-        rings, count, offset = [], struct.unpack_from("<I", wkb, offset + 5)[0], offset + 9
+        rings = []
+        count = struct.unpack_from("<I", wkb, offset + 5)[0]
+        offset = offset + 9
         for _ in range(count):
             size = struct.unpack_from("<I", wkb, offset)[0]
             rings.append(np.frombuffer(wkb, "<f8", 2 * size, offset + 4).reshape(size, 2))
@@ -63,9 +66,12 @@ class PointFinder:
     def __init__(self, xy: Array, geographic: bool) -> None:
         rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
         turns = (0, -360, 360) if geographic else (0,)
-        x, rows = np.concatenate([xy[rows, 0] + turn for turn in turns]), np.tile(rows, len(turns))
+        x = np.concatenate([xy[rows, 0] + turn for turn in turns])
+        rows = np.tile(rows, len(turns))
         order = np.argsort(xy[rows, 1], kind="stable")
-        self._x, self._y, self._rows = x[order], xy[rows[order], 1], rows[order]
+        self._x = x[order]
+        self._y = xy[rows[order], 1]
+        self._rows = rows[order]
 
     def inside(self, edges: Array) -> Array:
         """Return the rows of the points that are inside."""
@@ -77,7 +83,9 @@ class PointFinder:
         near = start + np.flatnonzero((x >= x0.min()) & (x <= x0.max()))
         if not len(near):
             return near
-        x, y, crossings = self._x[near], self._y[near], np.zeros(len(near), int)
+        x = self._x[near]
+        y = self._y[near]
+        crossings = np.zeros(len(near), int)
         # From south to north, so that both polygons along an edge round alike.
         x0, y0, x1, y1 = np.where((y0 < y1)[:, None], edges, edges[:, [2, 3, 0, 1]]).T
         first, last = y.searchsorted(y0), y.searchsorted(y1)

@@ -1,7 +1,4 @@
-"""Read a vector layer: its points and its fields.
-
-QGIS can apply it itself, but stops with a C++ exception that passes through Python without running any cleanup.
-"""
+"""Read a vector layer: its points and its fields."""
 
 from __future__ import annotations
 
@@ -40,16 +37,17 @@ class Layer:
     """
 
     def __init__(self, call: Call, parameter: str, geometry: Any) -> None:
-        self._call, self._source = call, call.sources.vector(parameter)
+        self._call = call
+        self._source = call.sources.vector(parameter)
         self.name: str = without_secrets(self._source.info.name) or parameter
-        self.crs, self.fields, self.kind = self._source.crs, self._source.fields, self._source.kind
+        self.crs = self._source.crs
+        self.fields = self._source.fields
+        self.kind = self._source.kind
         #: The most features that will be read.
         self.count = self._source.count
         call.names.update(self.fields.names())
-        self._types, found = (
-            geometry if isinstance(geometry, tuple) else (geometry,),
-            QgsWkbTypes.geometryType(self.kind),
-        )
+        self._types = geometry if isinstance(geometry, tuple) else (geometry,)
+        found = QgsWkbTypes.geometryType(self.kind)
         check_coordinates(call, self._source, self.name)
         if found == QgsWkbTypes.GeometryType.NullGeometry:
             if self.count == 0:
@@ -95,12 +93,14 @@ class Layer:
     def features(self, progress: Progress, request: QgsFeatureRequest | None = None) -> Iterator[Any]:
         """Yield the features. Only a layer that is held can be read twice, and it ignores ``request``."""
         if self._held is not None:
-            found, total = iter(self._held), len(self._held)
+            found = iter(self._held)
+            total = len(self._held)
         elif self._was_read:
             raise RuntimeError("A second reading may give other rows: hold the layer before the first.")
         else:
             self._was_read = True
-            found, total = self._source.features(request or QgsFeatureRequest()), self.count
+            found = self._source.features(request or QgsFeatureRequest())
+            total = self.count
             if POINT not in self._types and not self._source.screened:  # To QGIS every point is valid.
                 found = screened(self._call, self.name, found, self._check)
         for count, feature in enumerate(found):
@@ -178,14 +178,18 @@ class Layer:
 
 def chosen_check(call: Call, parameter: str) -> Any:
     """Return an input's own setting, or else the general one."""
-    given, override = call.raw(parameter), QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck
+    given = call.raw(parameter)
+    override = QgsProcessingFeatureSourceDefinition.Flag.FlagOverrideDefaultGeometryCheck
     if isinstance(given, QgsProcessingFeatureSourceDefinition) and given.flags & override:
         return given.geometryCheck
     return call.context.invalidGeometryCheck()
 
 
 def screened(call: Call, layer: str, features: Iterator[Any], check: Any) -> Iterator[Any]:
-    """Yield the features that ``check`` lets through."""
+    """Yield the features that ``check``, Processing's setting for invalid geometries, lets through.
+
+    QGIS can apply it itself, but stops with a C++ exception that passes through Python without running any cleanup.
+    """
     skipped = 0
     for feature in features:
         if check == _CHECK.GeometryNoCheck or feature.geometry().isEmpty() or feature.geometry().isGeosValid():

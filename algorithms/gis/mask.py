@@ -29,10 +29,13 @@ class Mask:
     """
 
     def __init__(self, call: Call, layer: Layer, crs: Any, observed: Array) -> None:
-        self.name, self._check = layer.name, call.progress.check
+        self.name = layer.name
+        self._check = call.progress.check
         self._problem = tr("The study area '{}' could not be used").format(layer.name)
-        self._turns, self._lock = (0, -360, 360) if crs.isGeographic() else (0,), threading.Lock()
-        self._placer, self._drawn = PolygonPlacer(call, layer, crs, observed), list[Polygon]()
+        self._turns = (0, -360, 360) if crs.isGeographic() else (0,)
+        self._lock = threading.Lock()
+        self._placer = PolygonPlacer(call, layer, crs, observed)
+        self._drawn = list[Polygon]()
         self.parts = self._read(call, layer)
         with checked(self._problem):
             driver = ogr.GetDriverByName("MEM") or ogr.GetDriverByName("Memory")  # Renamed in GDAL 3.11.
@@ -47,7 +50,8 @@ class Mask:
 
     def _read(self, call: Call, layer: Layer) -> list[Polygon]:
         """Place each part by itself, so that one on the far side of the globe does not cost the others."""
-        parts, lost = [], 0
+        parts = []
+        lost = 0
         for feature in layer.features(call.progress.worker()):
             for polygon in flat_polygons(feature.geometry()):
                 self._check()
@@ -87,7 +91,8 @@ class Mask:
 
     def holds_cells(self, grid: Grid, row: Array, column: Array) -> Array:
         """Mark any cells, also beyond the grid's own rows and columns."""
-        tile, result = label_rows(np.column_stack([row // TILE, column // TILE])), np.empty(len(row), bool)
+        tile = label_rows(np.column_stack([row // TILE, column // TILE]))
+        result = np.empty(len(row), bool)
         for own in np.split(np.argsort(tile, kind="stable"), np.cumsum(np.bincount(tile)))[:-1]:
             self._check()
             whole = Tile(int(column[own[0]] // TILE * TILE), int(row[own[0]] // TILE * TILE), TILE, TILE)
@@ -96,7 +101,8 @@ class Mask:
 
     def holds_points(self, xy: Array) -> Array:
         """Mark the points that are inside themselves, whichever cell they are in."""
-        finder, result = PointFinder(xy, len(self._turns) > 1), np.zeros(len(xy), bool)
+        finder = PointFinder(xy, len(self._turns) > 1)
+        result = np.zeros(len(xy), bool)
         for part in self.parts:
             self._check()
             result[finder.inside(edges_of([part]))] = True

@@ -81,7 +81,8 @@ class PolygonPlacer:
     """
 
     def __init__(self, call: Call, layer: Layer, crs: Any, observed: Array) -> None:
-        self._layer, self._geographic = layer, crs.isGeographic()
+        self._layer = layer
+        self._geographic = crs.isGeographic()
         self._transform = transform_between(call, layer.crs, crs, layer.name)
         self.own_crs = own = layer.crs if layer.crs.isValid() and crs.isValid() else crs
         self._piece = _PIECE / metres_per_unit(own) if has_size(own) else np.inf
@@ -174,7 +175,10 @@ def _simple_parts(geometry: QgsGeometry) -> Iterator[QgsGeometry]:
 
 def read_barriers(call: Call, layer: Layer, crs: Any, observed: Array) -> tuple[list[Array], list[Polygon]]:
     """Return the lines and the polygons. Each part is placed by itself, so one that is lost costs no others."""
-    placer, lines, polygons, lost = PolygonPlacer(call, layer, crs, observed), [], [], 0
+    placer = PolygonPlacer(call, layer, crs, observed)
+    lines = []
+    polygons = []
+    lost = 0
     for feature in layer.features(call.progress.worker()):
         for part in _simple_parts(feature.geometry()):
             call.progress.check()

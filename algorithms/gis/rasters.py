@@ -31,7 +31,8 @@ class Window:
 
     def __init__(self, points: Array, column: Array, row: Array) -> None:
         left, top = int(column.min()), int(row.min())
-        self.points, self._box = points, (left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
+        self.points = points
+        self._box = (left, top, int(column.max()) - left + 1, int(row.max()) - top + 1)
         self._cells = (row - top) * self._box[2] + column - left
 
     def read(self, band: Any, kind: int, dtype: type) -> Array:
@@ -58,10 +59,12 @@ class Band:
 
     def __init__(self, dataset: Any, number: int, nodata: Nodata) -> None:
         self._band = band = dataset.GetRasterBand(number)
-        self._scale, self._offset = band.GetScale() or 1.0, band.GetOffset() or 0.0
+        self._scale = band.GetScale() or 1.0
+        self._offset = band.GetOffset() or 0.0
         self._type = (gdal.GDT_Float32, np.float32) if band.DataType in _FIT_FLOAT32 else (gdal.GDT_Float64, np.float64)
         self._flags = gdal.GMF_ALL_VALID if nodata.ignored else band.GetMaskFlags()
-        self._nodata, self._user_nodata = band.GetNoDataValue(), nodata.ranges
+        self._nodata = band.GetNoDataValue()
+        self._user_nodata = nodata.ranges
 
     def _may_be_masked(self, raw: Array) -> bool:
         """GDAL decides what is nodata, but its mask is slow, so it is asked only if a value comes close."""
@@ -103,9 +106,12 @@ class Raster:
     """One raster layer. A point gets the value of the cell that it lies in."""
 
     def __init__(self, call: Call, layer: RasterSource, name: str, crs: Any, first_band_only: bool = False) -> None:
-        self.name, self.source = name, layer.info.source
+        self.name = name
+        self.source = layer.info.source
         call.names.add(name)
-        self.crs, self.extent, self.shape = layer.crs, layer.extent, layer.shape
+        self.crs = layer.crs
+        self.extent = layer.extent
+        self.shape = layer.shape
         self._problem = tr("Raster '{}' could not be read").format(self.name)
         with checked(self._problem):
             self._dataset = dataset = open_raster(self.source)
@@ -123,7 +129,8 @@ class Raster:
         self._west = self.extent.xMinimum() if self.crs.isGeographic() else None
         #: Rasters with the same layout have each point in the same cell.
         self.layout = self.crs.toWkt(), self.source if placed else self._to_cell, self._size, self._west
-        self._lock, self._check = threading.Lock(), call.progress.check
+        self._lock = threading.Lock()
+        self._check = call.progress.check
         self.bands = [
             band
             for band in range(1, 2 if first_band_only else self._dataset.RasterCount + 1)
@@ -140,7 +147,8 @@ class Raster:
         if self._warp is None:
             t = self._to_cell
             return t[0] + t[1] * x + t[2] * y, t[3] + t[4] * x + t[5] * y
-        cells, known = np.full((len(x), 2), np.nan), np.isfinite(x + y)
+        cells = np.full((len(x), 2), np.nan)
+        known = np.isfinite(x + y)
         if known.any():
             with self._lock, checked(self._problem):
                 found, succeeded = self._warp.TransformPoints(True, np.column_stack([x, y])[known].tolist())
@@ -169,7 +177,8 @@ class Raster:
         if xy is None or not (cells := np.column_stack(self._cells(xy)[1:])).size:
             return 0, 0, *self._size
         margin = np.ptp(cells, axis=0).max() + 1
-        first, end = np.maximum(cells.min(axis=0) - margin, 0), np.minimum(cells.max(axis=0) + margin + 1, self._size)
+        first = np.maximum(cells.min(axis=0) - margin, 0)
+        end = np.minimum(cells.max(axis=0) + margin + 1, self._size)
         return int(first[0]), int(first[1]), int(end[0] - first[0]), int(end[1] - first[1])
 
     def values(self, windows: list[Window], points: int) -> Array:

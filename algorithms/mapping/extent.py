@@ -97,11 +97,15 @@ class _Template:
 
     def __init__(self, call: Call, raster: Raster, survey: Box, crs: Any) -> None:
         # Compared in the raster's own CRS, since the whole world has no extent in a local one.
-        whole, seen = _corners(raster.extent), _box_in(call, survey, crs, raster.crs)
+        whole = _corners(raster.extent)
+        seen = _box_in(call, survey, crs, raster.crs)
         wide = 0 < _FAR_LARGER * _span(seen) < math.sqrt(raster.extent.area())
         own, here = (seen, survey) if wide else (whole, _box_in(call, whole, raster.crs, crs))
-        self.name, self.box, self.corner = raster.name, None if wide else here, (whole[0], whole[3])
-        self.dx, self.dy = raster.extent.width() / raster.shape[1], raster.extent.height() / raster.shape[0]
+        self.name = raster.name
+        self.box = None if wide else here
+        self.corner = (whole[0], whole[3])
+        self.dx = raster.extent.width() / raster.shape[1]
+        self.dy = raster.extent.height() / raster.shape[0]
         if _differ(raster.crs, crs):
             areas = [(box[2] - box[0]) * (box[3] - box[1]) for box in (here, own)]
             scale = _span(here) / _span(own) if wide else math.sqrt(areas[0] / areas[1])
@@ -110,7 +114,9 @@ class _Template:
 
     def cover(self, box: Box, parts: int) -> Grid:
         """Return cells that line up with the raster's, with ``parts`` of them to each of its sides."""
-        (west, north), dx, dy = self.corner, self.dx / parts, self.dy / parts
+        (west, north) = self.corner
+        dx = self.dx / parts
+        dy = self.dy / parts
         west += dx * math.floor((box[0] - west) / dx + _SLACK)
         north -= dy * math.floor((north - box[3]) / dy + _SLACK)
         return _covering((west, box[1], box[2], north), dx, dy)
@@ -118,7 +124,9 @@ class _Template:
 
 def choose_grid(call: Call, xy: Array, crs: Any, rasters: Sequence[Raster], mask: Mask | None) -> Grid:
     """Return the grid for observations at ``xy``."""
-    size, survey, given = call.number("CELL_SIZE"), _bounds(xy, crs), given_extent(call, crs)
+    size = call.number("CELL_SIZE")
+    survey = _bounds(xy, crs)
+    given = given_extent(call, crs)
     if size is not None and not 0 < size < math.inf:
         raise InputError(tr("CELL_SIZE must be greater than 0, but it is {:g}.").format(size))
     template = None

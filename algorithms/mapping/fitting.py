@@ -167,7 +167,8 @@ def _predict_cells(
     call: Call, survey: Survey, area: MapArea, model: Model, wanted: Wanted, progress: Progress
 ) -> tuple[Overview, WholeMap | None]:
     """Only rasters need every cell of a very large grid. All else is then read from a coarser one."""
-    view, bounded = survey.view, whole.bounded_grid(area.grid)
+    view = survey.view
+    bounded = whole.bounded_grid(area.grid)
     levels = model.settings.levels if wanted.quantiles else model.settings.levels[:0]
 
     def sweep(grid: Grid, takers: list[TakeTile], share: Progress) -> Overview:

@@ -55,7 +55,8 @@ def _line(wkb: Any) -> QgsGeometry:
 
 def write_contours(output: NewOutput, prediction: Path, survey: Survey, scale: Scale, progress: Progress) -> None:
     """Trace the raster of the prediction, which must have been written."""
-    values, labels = list(scale.ticks), list(scale.ticks.values())
+    values = list(scale.ticks)
+    labels = list(scale.ticks.values())
     lines = _traced(prediction, values)
     positions = np.array([position for position, _ in lines], int)
     columns: list[NewField] = [

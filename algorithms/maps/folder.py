@@ -151,7 +151,8 @@ def _layer(document: QDomDocument, member: Member, crs: Any) -> Any:
 
 def _write_definition(path: Path, contents: Contents, crs: Any) -> None:
     """Put it together from the styles. QGIS's own export needs open layers, and the files are not in place yet."""
-    document, tree = QDomDocument("qgis-layer-definition"), QgsLayerTreeGroup()
+    document = QDomDocument("qgis-layer-definition")
+    tree = QgsLayerTreeGroup()
     root = document.appendChild(document.createElement("qlr")).toElement()
     group = tree.addGroup("")
     contents.mark(group)

@@ -57,7 +57,9 @@ class MapFiles:
     """
 
     def __init__(self, call: Call, staging: Staging, folder: Path, outputs: Collection[str]) -> None:
-        self._call, self._staging, self._study = call, staging, folder / parts.STUDY
+        self._call = call
+        self._staging = staging
+        self._study = folder / parts.STUDY
         listed = files_of(self._spelled(self._study))
         self._listed = {folder / file["name"]: file for file in listed if (folder / file["name"]).is_file()}
         self._ours = [path for path, file in self._listed.items() if self._is_unchanged(path, file)]

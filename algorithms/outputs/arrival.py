@@ -88,7 +88,8 @@ class _Step(QgsProcessingLayerPostProcessorInterface):
 
     def __init__(self, step: Callable[[Any, Any, Any], None], details: Any) -> None:
         super().__init__()
-        self._step, self._project = step, details.project
+        self._step = step
+        self._project = details.project
         _waiting.difference_update([step for step in list(_waiting) if sip.isdeleted(step)])  # A script loads nothing.
         _waiting.add(self)
         details.setPostProcessor(self)
@@ -134,12 +135,14 @@ def _notice(call: Call, verdict: Verdict | None, report: str | Path | None) -> N
 
 def prepare(call: Call, results: dict[str, Any], looks: dict[str, Look], verdict: Verdict | None) -> None:
     """Give each output its look, if QGIS is going to load it."""
-    stack, notice = _Stack(call.sources.files.get("STUDY")), _notice(call, verdict, results.get("REPORT"))
+    stack = _Stack(call.sources.files.get("STUDY"))
+    notice = _notice(call, verdict, results.get("REPORT"))
     for name, look in looks.items():
         if call.context.willLoadLayerOnCompletion(results[name]):
             details = call.context.layerToLoadOnCompletionDetails(results[name])
             if not getattr(call.parameters.get(name), "destinationName", ""):  # A model may have named it.
-                details.name, details.forceName = look.title, True
+                details.name = look.title
+                details.forceName = True
             _Step(partial(_dress, look, stack, notice), details)
 
 
@@ -148,7 +151,8 @@ def prepare_group(call: Call, contents: Contents, verdict: Verdict, report: Path
 
     QGIS can load only single layers. It is given an empty one, which then makes way for the group.
     """
-    notice, observations = _notice(call, verdict, report), call.sources.vector("INPUT").info.id
+    notice = _notice(call, verdict, report)
+    observations = call.sources.vector("INPUT").info.id
 
     def arrive(layer: Any, project: Any, context: Any) -> None:
         root = project.layerTreeRoot()

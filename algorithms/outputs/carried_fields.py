@@ -25,7 +25,8 @@ class CarriedFields:
     """A layer's fields, renamed or turned into text where the format needs it."""
 
     def __init__(self, call: Call, fields: Any, features: Callable[[], Iterable[Any]], form: Format) -> None:
-        self._call, self._shapefile = call, form.driver == SHAPEFILE.driver
+        self._call = call
+        self._shapefile = form.driver == SHAPEFILE.driver
         self.fields = [QgsField(field) for field in fields]
         self._nested = [index for index, field in enumerate(self.fields) if is_nested(field)]
         for index in self._nested:
@@ -39,7 +40,8 @@ class CarriedFields:
 
     def _avoid_clashes(self, features: Iterable[Any], form: Format) -> None:
         """A database ignores letter case, keeps a name for the geometry, and may take a field as its key."""
-        names, taken = [field.name().lower() for field in self.fields], {form.geometry.lower()}
+        names = [field.name().lower() for field in self.fields]
+        taken = {form.geometry.lower()}
         if form.key in names:
             index = names.index(form.key)
             keys = [feature[index] for feature in features]

@@ -110,7 +110,8 @@ def replacing_tables(
     because they name a field that it lacks.
     """
     with checked(problem):
-        source, target = gdal.OpenEx(str(staged), gdal.OF_VECTOR), _open(path, form)
+        source = gdal.OpenEx(str(staged), gdal.OF_VECTOR)
+        target = _open(path, form)
         views = _working_views(target)
         if target.StartTransaction():
             raise RuntimeError(tr("another program is writing to it"))

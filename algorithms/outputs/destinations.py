@@ -36,7 +36,9 @@ class SinkDestination:
     format = Format("")
 
     def __init__(self, call: Call, staging: Staging, name: str) -> None:
-        self._call, self._staging, self._name = call, staging, name
+        self._call = call
+        self._staging = staging
+        self._name = name
 
     def rehearse(self, sample: Table) -> None:
         """There is nothing to try that could be taken back."""
@@ -46,7 +48,8 @@ class SinkDestination:
         self._staging.at_commit(partial(self._add, table), partial(rescue, table, self._name, self._call.context))
 
     def _add(self, table: Table) -> None:
-        call, problem = self._call, tr("{} could not be written").format(self._name)
+        call = self._call
+        problem = tr("{} could not be written").format(self._name)
         shape = table.fields, table.kind, table.crs, QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         try:
             sink, result = call.algorithm.parameterAsSink(call.parameters, self._name, call.context, *shape)
@@ -63,7 +66,8 @@ def destination(call: Call, staging: Staging, name: str) -> Destination | None:
     """Return the checked destination of a sink parameter, or None if it is not wanted."""
     if call.raw(name) is None:
         return None
-    text, given = str(call.raw(name)), call.parameters.get(name)
+    text = str(call.raw(name))
+    given = call.parameters.get(name)
     appends = isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping()
     provider, source = found.groups() if (found := _PROVIDER.fullmatch(text)) else ("ogr", text)
     if (

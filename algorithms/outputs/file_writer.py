@@ -1,8 +1,4 @@
-"""Write a table as a new file, and read it back to see that it is whole.
-
-GDAL writes any text that reads as a JSON array or object as that array or object, and only from 3.8 can be told not
-to. So such text is written behind a mark, which is then taken out of the file.
-"""
+"""Write a table as a new file, and read it back to see that it is whole."""
 
 from __future__ import annotations
 
@@ -23,6 +19,8 @@ from .table import Table, failure, fill
 #: GDAL builds a GeoPackage's index when it closes the file, and that cannot be cancelled.
 MOST_INDEXED = 50_000
 DRIVERS = ("GeoJSON", "GeoJSONSeq")
+#: In GeoJSON, GDAL writes any text that reads as a JSON array or object as that array or object, and only from 3.8 can
+#: be told not to. So such text is written behind this mark, which is then taken out of the file.
 _MARK = uuid4().hex
 
 
@@ -46,7 +44,9 @@ def write_file(
     options = QgsVectorFileWriter.SaveVectorOptions()
     if add:
         options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-    options.driverName, options.fileEncoding, options.layerName = form.driver, "UTF-8", name
+    options.driverName = form.driver
+    options.fileEncoding = "UTF-8"
+    options.layerName = name
     # An SQLite file with a register of geometries hides the tables that have none.
     bare = {"METADATA": "NO"} if form.driver == SQLITE.driver and not table.spatial else {}
     defaults = QgsVectorFileWriter.defaultDatasetOptions(form.driver)
@@ -113,7 +113,8 @@ def marked(value: Any) -> Any:
 
 def remove_marks(path: Path) -> None:
     """Take the marks out of a file that has just been written."""
-    mark, plain = _MARK.encode(), path.with_name(f"{_MARK}.json")
+    mark = _MARK.encode()
+    plain = path.with_name(f"{_MARK}.json")
     with path.open("rb") as lines:
         if not any(mark in line for line in lines):
             return

@@ -45,9 +45,14 @@ class FileDestination:
     """
 
     def __init__(self, call: Call, staging: Staging, name: str, path: str, form: Format, table: str = "") -> None:
-        self._call, self._staging, self._name, self.format = call, staging, name, form
-        self._given, self._path = path, Path(os.path.realpath(path))
-        self._named, self._table = bool(table), table or Path(path).stem
+        self._call = call
+        self._staging = staging
+        self._name = name
+        self.format = form
+        self._given = path
+        self._path = Path(os.path.realpath(path))
+        self._named = bool(table)
+        self._table = table or Path(path).stem
         self._problem = tr("{} '{}' could not be written").format(name, path)
         if not self._named:
             staging.inputs.refuse(name, self._path)
@@ -104,7 +109,9 @@ class FileDestination:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _check_crs(self, table: Table) -> None:
-        crs, needs, kind = table.crs, self.format.crs if table.spatial else "any", self._path.suffix
+        crs = table.crs
+        needs = self.format.crs if table.spatial else "any"
+        kind = self._path.suffix
         if needs == "code" and crs.isValid() and not crs.authid().startswith(("EPSG:", "OGC:")):
             text = tr("A {} file cannot store this layer's custom CRS: write {} as a GeoPackage.")
             raise InputError(text.format(kind, self._name))

@@ -143,7 +143,9 @@ def restyle(layer: Any, old: str, new: str) -> None:
     Two copies of the layer are compared, one of them in the old style. Both have then been read and written by this
     QGIS, which may not be the one that made the style.
     """
-    vector, now, before = isinstance(layer, QgsVectorLayer), layer.clone(), layer.clone()
+    vector = isinstance(layer, QgsVectorLayer)
+    now = layer.clone()
+    before = layer.clone()
     for kind in (_KINDS.Symbology, _KINDS.Labeling, _KINDS.Forms) if vector else (_KINDS.Symbology,):
         document = QDomDocument()
         layer.exportNamedStyle(document, QgsReadWriteContext(), kind)
@@ -189,7 +191,8 @@ def group_of(nodes: list[Any]) -> Any:
 def _trial(project: Any, contents: Contents) -> list[Any]:
     """Return the nodes of a temporary map of the same field of the same layer. The new one takes its place."""
     for node in map_nodes(project.layerTreeRoot()):
-        group, folder = group_of([node]), file_of(node).parent
+        group = group_of([node])
+        folder = file_of(node).parent
         if group is not None and given(group, ORIGIN) == contents.origin and is_temporary(folder):
             return nodes_of(project, folder)
     return []
@@ -198,7 +201,8 @@ def _trial(project: Any, contents: Contents) -> list[Any]:
 def _new_layer(project: Any, member: Member) -> Any:
     kind = QgsRasterLayer if member.is_raster else QgsVectorLayer
     options = kind.LayerOptions()
-    options.loadDefaultStyle, options.skipCrsValidation = False, True
+    options.loadDefaultStyle = False
+    options.skipCrsValidation = True
     options.transformContext = project.transformContext()
     layer = kind(member.source(), member.title, member.provider, options)
     layer.importNamedStyle(parsed(member.style))
@@ -206,7 +210,8 @@ def _new_layer(project: Any, member: Member) -> Any:
 
 
 def _update(node: Any, member: Member) -> None:
-    layer, old = node.layer(), given(node, STYLE)
+    layer = node.layer()
+    old = given(node, STYLE)
     if not (layer.isValid() and same_file(file_of(node), member.path)):
         options = QgsDataProvider.ProviderOptions()
         options.transformContext = layer.transformContext()

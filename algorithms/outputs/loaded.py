@@ -19,7 +19,8 @@ from .inputs import same_file, table_of
 
 def project_layers(call: Call) -> list[LayerInfo]:
     """Return the project's layers as they are now."""
-    project, found = call.context.project(), []
+    project = call.context.project()
+    found = []
     for layer in project.mapLayers().values() if project else ():
         with suppress(RuntimeError):  # The user has just removed it.
             found.append(LayerInfo.of(layer))
@@ -40,7 +41,8 @@ def spelling(call: Call, path: Path) -> str:
 
 def sources(call: Call, path: Path, table: str) -> dict[str, str]:
     """Return by id where those layers will find their data. A table is named, since its position changes."""
-    registry, found = QgsProviderRegistry.instance(), {}
+    registry = QgsProviderRegistry.instance()
+    found = {}
     for layer in showing(call, path, table):
         found[layer.id] = layer.source
         if table and layer.provider == "ogr":
@@ -69,7 +71,8 @@ def load_when_done(call: Call, name: str, result: str) -> None:
 class _Reopener(QObject):
     def __init__(self, project: Any, sources: dict[str, str]) -> None:
         super().__init__()
-        self._project, self._sources = project, sources
+        self._project = project
+        self._sources = sources
 
     @pyqtSlot()
     def run(self) -> None:

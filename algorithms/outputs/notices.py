@@ -47,7 +47,8 @@ class Notice:
 
     def show(self) -> None:
         """Only the first call has an effect."""
-        grade, self.grade = self.grade, ""
+        grade = self.grade
+        self.grade = ""
         if not (grade and in_desktop()):
             return
         bar = utils.iface.messageBar()

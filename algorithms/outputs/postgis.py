@@ -51,7 +51,10 @@ def _literal(text: str) -> str:
 
 class PostgisDestination:
     def __init__(self, call: Call, staging: Staging, name: str, source: str) -> None:
-        self._call, self._staging, self._name, self._uri = call, staging, name, QgsDataSourceUri(source)
+        self._call = call
+        self._staging = staging
+        self._name = name
+        self._uri = QgsDataSourceUri(source)
         self.format = Format(_PROVIDER, geometry=self._uri.geometryColumn() or "geom")
         self._table = self._uri.table()
         self._problem = tr("{} could not be written to the table '{}'").format(name, self._table)

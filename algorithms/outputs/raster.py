@@ -51,7 +51,8 @@ class RasterWriter:
         cells = values.T.astype(np.float32).reshape(-1, tile.rows, tile.columns)
         with checked(self._problem):
             for number, layer in enumerate(np.where(np.isnan(cells), np.float32(NODATA), cells), 1):
-                band, data = self._dataset.GetRasterBand(number), layer.tobytes()
+                band = self._dataset.GetRasterBand(number)
+                data = layer.tobytes()
                 # Flushed at once: GDAL's cache would otherwise grow with the raster.
                 if band.WriteRaster(tile.column, tile.row, tile.columns, tile.rows, data) or band.FlushCache():
                     raise RuntimeError(gdal.GetLastErrorMsg())
@@ -62,7 +63,8 @@ class RasterWriter:
 
     def close(self) -> None:
         """Finish the file."""
-        dataset, self._dataset = self._dataset, None
+        dataset = self._dataset
+        self._dataset = None
         with checked(self._problem):
             close(dataset)
             del dataset

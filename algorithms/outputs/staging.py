@@ -42,7 +42,9 @@ class _Claim:
 
     def moves(self) -> list[tuple[Path, Path]]:
         """Return the moves that put the old files aside and the new ones in their place."""
-        made, home, aside = self.made(), self.path.parent, self.folder / _REPLACED
+        made = self.made()
+        home = self.path.parent
+        aside = self.folder / _REPLACED
         aside.mkdir()
         # Some drivers ignore a failed last write. If the disk filled up, this fails too.
         (aside / ".space").write_bytes(bytes(65536))
@@ -67,7 +69,8 @@ class Staging:
     """
 
     def __init__(self, call: Call) -> None:
-        self._call, self.inputs = call, Inputs(call)
+        self._call = call
+        self.inputs = Inputs(call)
         self._claims: list[_Claim] = []
         self._first_steps: dict[Path, Callable[[], None]] = {}
         self._last_steps: list[Callable[[], None]] = []
@@ -248,7 +251,8 @@ class Staging:
 
     def _keep(self, restored: bool) -> str:
         """Keep the finished results where the user can see them, and say where that is."""
-        claims, self._claims = self._claims, []
+        claims = self._claims
+        self._claims = []
         homes: dict[Path, Path] = {}
         folders = []
         for claim in claims:

@@ -26,7 +26,8 @@ _ONE_CELL = '<VRTDataset rasterXSize="1" rasterYSize="1"><GeoTransform>0, 1, 0, 
 
 def _exported(layer: Any, style: Style) -> str:
     style(layer)
-    document, kinds = QDomDocument(), QgsMapLayer.StyleCategory
+    document = QDomDocument()
+    kinds = QgsMapLayer.StyleCategory
     kept = kinds.Symbology | kinds.Labeling | kinds.Fields | kinds.Forms
     layer.exportNamedStyle(document, QgsReadWriteContext(), kept)
     return str(document.toString())
@@ -77,7 +78,8 @@ def _usable(styles: Any) -> bool:
 
 def save(database: Any, table: str, qml: str) -> None:
     """Store a table's style in its open GeoPackage or SQLite file. It is the default unless the user has saved one."""
-    geometry, styles = database.GetLayerByName(table).GetGeometryColumn(), database.GetLayerByName(TABLE)
+    geometry = database.GetLayerByName(table).GetGeometryColumn()
+    styles = database.GetLayerByName(TABLE)
     if styles is None:
         styles = database.CreateLayer(TABLE, geom_type=ogr.wkbNone, options=["FID=id"])
         for name, kind in _COLUMNS:

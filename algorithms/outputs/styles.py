@@ -46,7 +46,8 @@ _FEW_POINTS = 1000
 
 def ramp(scale: Scale, unit: str = "", ends: tuple[str, str] | None = None, band: int = 1) -> Style:
     """Return a style that shades a raster along a scale. Without ``ends``, the legend says that they are open."""
-    limits, labels = scale.limits, [with_unit(label, unit) for label in scale.ticks.values()]
+    limits = scale.limits
+    labels = [with_unit(label, unit) for label in scale.ticks.values()]
     lowest = labels[0] if scale.from_zero else tr("{} or less").format(labels[0])
     labels[0], labels[-1] = ends or (lowest, tr("{} or more").format(labels[-1]))
 
@@ -115,13 +116,14 @@ def points(field: str, widths: Array, unit: str, over_values: bool = False) -> S
     if over_values and len(known) <= _FEW_POINTS:
         markers = [("white", "#232323", size) for size in (1.0, 1.5, 2.0, 2.6, 3.3)]
 
+    bounds = [max(edges[0] - pad, 0), *edges[1:-1], edges[-1] + pad]
+
     def style(layer: Any) -> None:
-        classes = [
-            (max(low - pad * (low == edges[0]), 0), high + pad * (high == edges[-1]),
-             QgsMarkerSymbol.createSimple({"color": fill, "outline_color": rim, "size": f"{size:.2f}"}),
-             with_unit(tr("Width {} – {}").format(amount(low), amount(high)), unit))
-            for low, high, (fill, rim, size) in zip(edges, edges[1:], markers)
-        ]  # fmt: skip
+        classes = []
+        for number, (fill, rim, size) in enumerate(markers[: len(edges) - 1]):
+            symbol = QgsMarkerSymbol.createSimple({"color": fill, "outline_color": rim, "size": f"{size:.2f}"})
+            text = tr("Width {} – {}").format(amount(edges[number]), amount(edges[number + 1]))
+            classes.append((bounds[number], bounds[number + 1], symbol, with_unit(text, unit)))
         graded = field
         if len(known) < len(widths):
             graded = f"coalesce({QgsExpression.quotedColumnRef(field)}, -1)"
@@ -137,8 +139,11 @@ def measured(field: str, values: Array, scale: Scale, unit: str, flag_field: str
     With ``flag_field``, a value that is only a limit is a triangle. With ``shown_field``, only the points that have 1
     there are drawn.
     """
-    known, ticks, labels = values[np.isfinite(values)], list(scale.ticks), list(scale.ticks.values())
-    step, size = ticks[1] - ticks[0], _marker_size(len(known))
+    known = values[np.isfinite(values)]
+    ticks = list(scale.ticks)
+    labels = list(scale.ticks.values())
+    step = ticks[1] - ticks[0]
+    size = _marker_size(len(known))
     classes = [
         (low, high, tr("{} – {}").format(*texts)) for low, high, *texts in zip(ticks, ticks[1:], labels, labels[1:])
     ]
@@ -190,7 +195,9 @@ def label(layer: Any, settings: QgsPalLayerSettings, size: float) -> None:
 def label_by_expression(layer: Any, expression: str, size: float, distance: float = 0) -> None:
     """Label a layer. Labels that keep a ``distance`` from their points are all shown, even where they overlap."""
     settings = QgsPalLayerSettings()
-    settings.fieldName, settings.isExpression, settings.dist = expression, True, distance
+    settings.fieldName = expression
+    settings.isExpression = True
+    settings.dist = distance
     settings.displayAll = bool(distance)
     label(layer, settings, size)
 
@@ -198,7 +205,9 @@ def label_by_expression(layer: Any, expression: str, size: float, distance: floa
 def contours(layer: Any) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "#555555", "width": "0.2"})))
     settings = QgsPalLayerSettings()
-    settings.fieldName, settings.placement, settings.minFeatureSize = "label", QgsPalLayerSettings.Placement.Line, 20
+    settings.fieldName = "label"
+    settings.placement = QgsPalLayerSettings.Placement.Line
+    settings.minFeatureSize = 20
     label(layer, settings, 7)
 
 

@@ -57,7 +57,8 @@ def _position(feature: QgsFeature) -> Any:
 
 def _varied(features: Iterable[QgsFeature]) -> list[QgsFeature]:
     """Return a few features, in order, with every type of geometry among them."""
-    kinds, chosen = set(), []
+    kinds = set()
+    chosen = []
     for row, feature in enumerate(features):
         geometry = feature.geometry()
         if (kind := (geometry.wkbType(), geometry.isEmpty())) not in kinds or row < _REHEARSED:
@@ -90,7 +91,11 @@ class _Output:
     """
 
     def __init__(self, call: Call, staging: Staging, name: str, kind: Any, crs: Any) -> None:
-        self._call, self._staging, self._name, self._kind, self._crs = call, staging, name, kind, crs
+        self._call = call
+        self._staging = staging
+        self._name = name
+        self._kind = kind
+        self._crs = crs
         self._destination = destination(call, staging, name)
         self.names: dict[str, str] = {}
 
@@ -115,7 +120,8 @@ class _Output:
         progress: Progress,
     ) -> Table:  # fmt: skip
         """Return a table whose rows each have a geometry and ``own`` values from ``starts``, then the new ones."""
-        fields, count = QgsFields(), len(columns[0][3])
+        fields = QgsFields()
+        count = len(columns[0][3])
         for field in [*own, *(new_field(self.names.get(name, name), kind) for name, kind, *_ in columns)]:
             fields.append(field)
 
@@ -188,11 +194,13 @@ class NewOutput(_Output):
             return None
         xy: Array = np.zeros((1, 2))
         if self._crs.isValid() and not self._crs.bounds().isEmpty():
-            middle, degrees = self._crs.bounds().center(), QgsCoordinateReferenceSystem("EPSG:4326")
+            middle = self._crs.bounds().center()
+            degrees = QgsCoordinateReferenceSystem("EPSG:4326")
             transform = QgsCoordinateTransform(degrees, self._crs, self._call.context.transformContext())
             xy = np.nan_to_num(reproject(np.array([[middle.x(), middle.y()]]), transform))
         point = QgsGeometry.fromPointXY(QgsPointXY(*xy[0].tolist()))
-        shape, disc = QgsWkbTypes.geometryType(self._kind), point.buffer(0.01, 1)
+        shape = QgsWkbTypes.geometryType(self._kind)
+        disc = point.buffer(0.01, 1)
         return point if shape == POINT else disc if shape == POLYGON else QgsGeometry(disc.constGet().boundary())
 
     def write(

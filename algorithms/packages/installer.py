@@ -68,7 +68,9 @@ class Installer:
     def __init__(
         self, python: Interpreter, home: Path, load_error: Callable[[Group], str | None] | None = None
     ) -> None:
-        self._python, self._home, self._load_error = python, home, load_error
+        self._python = python
+        self._home = home
+        self._load_error = load_error
 
     @cached_property
     def _pip(self) -> list[str]:
@@ -90,7 +92,8 @@ class Installer:
 
     def download(self, requirements: list[str], pinned: Versions, folder: Path) -> tuple[list[Path] | None, str]:
         """Return the wheels to add to ``pinned``, or None if there are none that fit, and what pip printed."""
-        present, wheels = new_folder(folder, "present"), folder / "wheels"
+        present = new_folder(folder, "present")
+        wheels = folder / "wheels"
         options = ["--only-binary=:all:", "--progress-bar=off", "--retries=1", "--dest", str(wheels)]
         options += ["--find-links", present.as_uri(), "--constraint", str(_stand_ins(pinned, present))]
         works, printed = self._python.run(*self._pip, "download", *options, *requirements)
@@ -98,7 +101,8 @@ class Installer:
 
     def install(self, group: Group, paths: list[str], target: Path) -> None:
         """Fill ``target`` with what ``paths`` lack. It stays changed only if the packages are shown to work."""
-        found, printed = needs.installed(paths), ""
+        found = needs.installed(paths)
+        printed = ""
         names = list(needs.problems(group, found)) or [
             name for name in group.packages if name not in needs.NEVER_SHADOWED
         ]

@@ -25,7 +25,9 @@ _SETTINGS = {
 
 def find_python(platform: str, executable: str, prefix: str, version: tuple[int, int]) -> Path:
     """Return QGIS's own interpreter. On Windows and macOS, ``sys.executable`` is QGIS itself."""
-    program, home, versioned = Path(executable), Path(prefix), "python{}.{}".format(*version)
+    program = Path(executable)
+    home = Path(prefix)
+    versioned = "python{}.{}".format(*version)
     if platform == "win32":
         candidates = [home / "python.exe", program.parent / "python3.exe", program.parent / "python.exe"]
     else:
@@ -56,7 +58,9 @@ class Interpreter:
         environment: Mapping[str, str] | None = None,
         secrets: Sequence[str] = (),
     ) -> None:
-        self._say, self._poll, self._environment = say, poll, environment or {}
+        self._say = say
+        self._poll = poll
+        self._environment = environment or {}
         self._secrets = sorted(filter(None, secrets), key=len, reverse=True)
         self._program = find_python(sys.platform, sys.executable or "", sys.prefix, sys.version_info[:2])
 

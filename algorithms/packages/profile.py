@@ -41,7 +41,8 @@ def deactivate() -> None:
 
 def _load(module: str) -> None:
     """Import a large package. The collector would spend a quarter of that time on objects that all stay."""
-    collecting, fresh = gc.isenabled(), module not in sys.modules
+    collecting = gc.isenabled()
+    fresh = module not in sys.modules
     gc.disable()
     try:
         importlib.import_module(module)

@@ -15,7 +15,8 @@ def for_pip() -> tuple[dict[str, str], list[str]]:
     manager = QgsNetworkAccessManager()  # That of a worker thread may date from before the options were changed.
     manager.setupDefaultProxyAndCache()  # This also fetches a login from QGIS's store of passwords.
     proxy = manager.fallbackProxy()
-    host, kind = proxy.hostName().strip().rpartition("://")[2].strip("/[]"), proxy.type()
+    host = proxy.hostName().strip().rpartition("://")[2].strip("/[]")
+    kind = proxy.type()
     if not host or kind == QNetworkProxy.ProxyType.NoProxy:
         return {}, []
     password = quote(proxy.password(), safe="")

@@ -29,7 +29,8 @@ class Call(Arguments):
         self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any, sources: Sources
     ) -> None:
         super().__init__(algorithm, parameters, context)
-        self.feedback, self.sources = feedback, sources
+        self.feedback = feedback
+        self.sources = sources
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.doubts: list[tuple[str, str]] = []

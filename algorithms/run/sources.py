@@ -52,8 +52,11 @@ class VectorSource:
     screened = False
 
     def __init__(self, layer: Any, options: QgsProcessingFeatureSourceDefinition) -> None:
-        self.info, self.layer_count = LayerInfo.of(layer), layer.featureCount()
-        self.crs, self.fields, self.kind = layer.crs(), layer.fields(), layer.wkbType()
+        self.info = LayerInfo.of(layer)
+        self.layer_count = layer.featureCount()
+        self.crs = layer.crs()
+        self.fields = layer.fields()
+        self.kind = layer.wkbType()
         try:
             self.extent = layer.extent()
         except Exception:  # An infinite coordinate raises a C++ exception that has no class in Python.
@@ -85,7 +88,8 @@ class VectorSource:
 
 def take_vector(arguments: Arguments, name: str) -> VectorSource:
     """Return the source of a parameter that is not empty."""
-    given, options = arguments.raw(name), QgsProcessingFeatureSourceDefinition()
+    given = arguments.raw(name)
+    options = QgsProcessingFeatureSourceDefinition()
     if isinstance(given, QgsProcessingFeatureSourceDefinition):
         given, options = given.source.value(arguments.context.expressionContext())[0], given
     layer = given
@@ -114,8 +118,11 @@ class RasterSource:
     """A raster layer's source and properties. ``nodata`` is by the number of the band."""
 
     def __init__(self, layer: Any) -> None:
-        self.info, provider = LayerInfo.of(layer), layer.dataProvider()
-        self.crs, self.extent, self.shape = layer.crs(), layer.extent(), (layer.height(), layer.width())
+        self.info = LayerInfo.of(layer)
+        provider = layer.dataProvider()
+        self.crs = layer.crs()
+        self.extent = layer.extent()
+        self.shape = (layer.height(), layer.width())
         self.nodata = {
             band: Nodata(
                 provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band),
@@ -130,7 +137,8 @@ def open_raster(source: str) -> Any:
     name, *options = source.split("|option:")
     # Given this form, GDAL would read the file's header apart from SQLite, and so drop QGIS's locks on the file.
     if found := _TABLE_OF_GEOPACKAGE.fullmatch(name):
-        name, options = found["path"], [*options, f"TABLE={found['table']}"]
+        name = found["path"]
+        options = [*options, f"TABLE={found['table']}"]
     return gdal.OpenEx(name, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=options)
 
 
@@ -219,7 +227,8 @@ class Sources:
             self._rasters[name] = source
             self.shown[name] = "; ".join(raster.info.name for raster in source)
         else:
-            self._vectors[name], self.shown[name] = source, source.info.name
+            self._vectors[name] = source
+            self.shown[name] = source.info.name
 
     def vector(self, name: str) -> VectorSource:
         if name not in self._vectors:

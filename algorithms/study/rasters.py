@@ -39,7 +39,8 @@ def _window(raster: Raster, xy: Array) -> list[int]:
 def _fingerprint(source: RasterSource, window: list[int], check: Callable[[], None]) -> str:
     """Return a hash of a raster's grid and values. Pyramids, statistics and compression do not change it."""
     left, top, columns, rows, step = window
-    digest, at_once = hashlib.sha256(), max(_VALUES_AT_ONCE // columns, 1) if step == 1 else 1
+    digest = hashlib.sha256()
+    at_once = max(_VALUES_AT_ONCE // columns, 1) if step == 1 else 1
     with checked(tr("Raster '{}' could not be read").format(source.info.name)):
         dataset = open_raster(source.info.source)
         digest.update(" ".join(f"{number:.12g}" for number in (*source.shape, *dataset.GetGeoTransform())).encode())
@@ -50,7 +51,8 @@ def _fingerprint(source: RasterSource, window: list[int], check: Callable[[], No
             for row in range(top, top + rows, at_once * step):
                 check()
                 box = left, row, columns, min(at_once, top + rows - row)
-                values, mask = band.ReadRaster(*box, buf_type=gdal.GDT_Float64), band.GetMaskBand().ReadRaster(*box)
+                values = band.ReadRaster(*box, buf_type=gdal.GDT_Float64)
+                mask = band.GetMaskBand().ReadRaster(*box)
                 if values is None or mask is None:
                     raise RuntimeError(tr("it is damaged or incomplete"))
                 cells = np.frombuffer(values, float)
@@ -95,8 +97,11 @@ class StoredRaster:
     """A raster that a study names. ``source`` is the layer's source where its file now is, or "" if there is none."""
 
     def __init__(self, record: dict[str, Any], study: Path) -> None:
-        self.name, self.crs, self.key = str(record["name"]), crs_of(record["crs"]), repr(record)
-        self._window, self._sha256 = [max(int(v), j > 1) for j, v in enumerate(record["window"])], record["sha256"]
+        self.name = str(record["name"])
+        self.crs = crs_of(record["crs"])
+        self.key = repr(record)
+        self._window = [max(int(v), j > 1) for j, v in enumerate(record["window"])]
+        self._sha256 = record["sha256"]
         self._nodata = {
             number: Nodata(band["ignored"], [(_end(low), _end(high)) for low, high in band["ranges"]])
             for number, band in enumerate(record["nodata"], 1)
@@ -116,7 +121,9 @@ class StoredRaster:
 
     def as_it_was(self, source: RasterSource) -> RasterSource:
         """Return a matching raster with the name and the properties that its layer had."""
-        source.info, source.crs, source.nodata = replace(source.info, name=self.name), self.crs, self._nodata
+        source.info = replace(source.info, name=self.name)
+        source.crs = self.crs
+        source.nodata = self._nodata
         return source
 
     def find(self, parameter: str, check: Callable[[], None]) -> RasterSource:

@@ -60,7 +60,9 @@ class StudyFile:
     """
 
     def __init__(self, path: str) -> None:
-        self.path, self.facts, shown = path, facts_of(path), without_secrets(path)
+        self.path = path
+        self.facts = facts_of(path)
+        shown = without_secrets(path)
         if not os.path.exists(path):
             raise InputError(tr("STUDY '{}' is not a file: choose the {} in the folder of a map.").format(shown, FILE))
         if not self.facts:

@@ -46,7 +46,8 @@ def _quoted(text: str) -> str:
 
 
 def _setting(call: Call, study: StudyFile, name: str, entry: Stored) -> object:
-    given, stored = values.given(call, name, entry.kind), study.settings.get(name)
+    given = values.given(call, name, entry.kind)
+    stored = study.settings.get(name)
     if given is not None and entry.later == "default":
         return given
     if given is not None and not values.same(given, stored, entry.kind):
@@ -90,10 +91,13 @@ def _layer(call: Call, study: StudyFile, name: str, entry: Stored) -> str | None
 
 def _rasters(call: Call, study: StudyFile) -> dict[str, list[str] | None]:
     """Rasters that are given too must have the study's fingerprints, and are then read in place of its files."""
-    names, check = [name for name, entry in ENTRIES.items() if entry.kind == "rasters"], call.progress.check
-    stored, found = {name: study.rasters(name) for name in names}, dict[str, RasterSource]()
+    names = [name for name, entry in ENTRIES.items() if entry.kind == "rasters"]
+    check = call.progress.check
+    stored = {name: study.rasters(name) for name in names}
+    found = dict[str, RasterSource]()
     for name in names:
-        given, same = call.sources.rasters(name), set()
+        given = call.sources.rasters(name)
+        same = set()
         for raster in stored[name]:
             matching = [source for source in given if raster.matches(source, check)]
             same |= {source.info.source for source in matching}

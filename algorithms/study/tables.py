@@ -66,7 +66,9 @@ def _field(name: str, kind: str) -> QgsField:
 
 def _columns(names: Sequence[str]) -> list[str]:
     """Return a column for each field. A GeoPackage ignores letter case, and keeps two names for itself."""
-    taken, wanted, columns = {GEOPACKAGE.key, GEOPACKAGE.geometry, ""}, {name.lower() for name in names}, []
+    taken = {GEOPACKAGE.key, GEOPACKAGE.geometry, ""}
+    wanted = {name.lower() for name in names}
+    columns = []
     for name in names:
         if name.lower() in taken:
             name = next(new for n in count(1) if (new := f"{name}_{n}").lower() not in taken | wanted)
@@ -96,9 +98,13 @@ def store(layer: Layer, table: str, progress: Progress, without_key: bool) -> tu
 
     ``without_key`` leaves out the key of a layer that is a study's own table, which would add a column at each run.
     """
-    first, all_kinds = int(without_key), [field_kind(field) for field in layer.fields]
-    names, kinds = layer.fields.names()[first:], all_kinds[first:]
-    columns, fields, held = _columns(names), QgsFields(), layer.hold(progress)
+    first = int(without_key)
+    all_kinds = [field_kind(field) for field in layer.fields]
+    names = layer.fields.names()[first:]
+    kinds = all_kinds[first:]
+    columns = _columns(names)
+    fields = QgsFields()
+    held = layer.hold(progress)
     for column, kind in zip(columns, kinds):
         fields.append(_field(column, "text" if kind in _STORE else kind))
 
@@ -129,7 +135,10 @@ class StoredSource(VectorSource):
     def __init__(self, path: str, record: dict[str, Any]) -> None:
         self._problem = tr("The study '{}' is damaged: its table '{}' could not be read").format(path, record["table"])
         self.info = LayerInfo("", str(record["name"]), "ogr", path, valid=True, edited=False)
-        self.crs, self.fields, self.filtered, self.screened = crs_of(record["crs"]), QgsFields(), False, True
+        self.crs = crs_of(record["crs"])
+        self.fields = QgsFields()
+        self.filtered = False
+        self.screened = True
         self.kind = QgsWkbTypes.parseType(record["geometry"])
         for field in record["fields"]:
             self.fields.append(_field(field["name"], field["type"]))
@@ -153,7 +162,8 @@ class StoredSource(VectorSource):
                 row = self._rows.GetNextFeature()
             if row is None:
                 return
-            feature, values = QgsFeature(self.fields, row.GetFID()), [None] * len(self.fields)
+            feature = QgsFeature(self.fields, row.GetFID())
+            values = [None] * len(self.fields)
             for index, column, read in wanted:
                 values[index] = read(row, column) if row.IsFieldSetAndNotNull(column) else None
             feature.setAttributes(values)

@@ -33,7 +33,8 @@ _TABLES = [*LAYER_TABLES, FACTS, SETTINGS]
 
 
 def _pairs(items: dict[str, Any]) -> Table:
-    fields, features = QgsFields(), []
+    fields = QgsFields()
+    features = []
     for name in ("name", "value"):
         fields.append(new_field(name, str))
     for name, value in items.items():
@@ -46,7 +47,9 @@ class StudyOutput:
     """Make this before the survey is read: it has the layers hold their features. Unless asked for, it does nothing."""
 
     def __init__(self, call: Call, staging: Staging, reader: SurveyReader, progress: Progress) -> None:
-        self._call, self._staging, self._reader = call, staging, reader
+        self._call = call
+        self._staging = staging
+        self._reader = reader
         self._given = call.read("FileOutput", "STUDY")
         if not self._given:
             return
@@ -78,7 +81,9 @@ class StudyOutput:
         """Write the study, with some more facts of the run."""
         if not self._given:
             return
-        call, settings, written = self._call, dict[str, Any](), {}
+        call = self._call
+        settings = dict[str, Any]()
+        written = {}
         for name, entry in ENTRIES.items():
             if not call.has(name):
                 continue
@@ -96,13 +101,15 @@ class StudyOutput:
         self._staging.before_commit(self._path, partial(self._settle, problem))
 
     def _layer(self, name: str, table: str, progress: Progress) -> tuple[Table, dict[str, Any]]:
-        source, layer = self._call.sources.vector(name), self._reader.layer_of(name)
+        source = self._call.sources.vector(name)
+        layer = self._reader.layer_of(name)
         from_here = bool(source.info.file) and same_file(source.info.file, self._path)
         rows, record = tables.store(layer, table, progress, without_key=from_here)
         return rows, record | {"origin": tables.origin(source.info.id) if rows.rows == source.layer_count else None}
 
     def _rasters(self, name: str, survey: Survey, progress: Progress) -> list[dict[str, Any]]:
-        records, opened = [], {raster.source: raster for raster in survey.variables.rasters}
+        records = []
+        opened = {raster.source: raster for raster in survey.variables.rasters}
         for source in self._call.sources.rasters(name):
             xy = survey.rows.xy
             records.append(rasters.describe(source, opened[source.info.source], xy, self._path, progress.check))

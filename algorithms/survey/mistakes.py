@@ -37,7 +37,8 @@ def set_strays_aside(call: Call, layer: Layer, xy: Array) -> Array:
     if call.flag("KEEP_STRAYS"):
         layer.check_degrees(xy)
         return np.zeros(len(xy), bool)
-    reasons, geographic = np.full(len(xy), "", object), layer.crs.isGeographic()
+    reasons = np.full(len(xy), "", object)
+    geographic = layer.crs.isGeographic()
     check = call.progress.check
     # One stray can hide another.
     while True:
@@ -146,7 +147,8 @@ def _warn_of_doubtful_target(call: Call, column: Column, measured: Array, xy: Ar
 
 def _is_coordinate(name: str, measured: Array, xy: Array) -> bool:
     """A coordinate in another CRS is not quite a plane over this one, so there the name has to agree."""
-    centred, across = measured - measured.mean(), xy - xy.mean(axis=0)
+    centred = measured - measured.mean()
+    across = xy - xy.mean(axis=0)
     off_plane = np.std(centred - across @ np.linalg.lstsq(across, centred, rcond=None)[0]) / centred.std()
     is_own = any(np.abs(measured - own).max() <= 0.01 * np.ptp(own) for own in xy.T)
     return is_own or bool(off_plane < 0.05 and _COORDINATE_NAME.fullmatch(name))
@@ -167,7 +169,8 @@ def _negated_limit(values: Array, counts: Array) -> int | None:
 
     Real negative values thin out below zero.
     """
-    negatives, first_positive = int(np.sum(values < 0)), int(np.sum(values <= 0))
+    negatives = int(np.sum(values < 0))
+    first_positive = int(np.sum(values <= 0))
     if not 0 < negatives <= min(5, len(values) // 2):
         return None
     index = int(np.argmax(counts[:negatives]))

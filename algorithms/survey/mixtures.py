@@ -82,7 +82,8 @@ def fields_to_search(layer: Layer, target: str, known: Collection[str | None]) -
 
 def find(target: str, columns: Sequence[Column], y: Array, xy: Array) -> list[MixedTarget]:
     """Return each of the columns that parts the rows which have a value and a position."""
-    rows, found = np.flatnonzero(np.isfinite(y) & np.isfinite(xy[:, 0])), []
+    rows = np.flatnonzero(np.isfinite(y) & np.isfinite(xy[:, 0]))
+    found = []
     for column in columns:
         values = [column.values[row] for row in rows]
         counts = Counter(v for v in values if isinstance(v, (str, int, float)))
@@ -140,5 +141,6 @@ def _differ_in_pairs(part: Array, y: Array, xy: Array) -> bool:
     if both.sum() < max(10, (counts[1] > 0).sum() / 2):
         return False
     first, second = sums[:, both] / counts[:, both]
-    difference, standard_error = abs(np.mean(first - second)), np.std(first - second) / np.sqrt(both.sum())
+    difference = abs(np.mean(first - second))
+    standard_error = np.std(first - second) / np.sqrt(both.sum())
     return bool(difference > 4 * standard_error and difference > min(first.std(), second.std()) / 2)

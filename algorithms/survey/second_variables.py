@@ -57,7 +57,9 @@ class SecondReader:
     """
 
     def __init__(self, call: Call, observed: Layer, other: Layer | None, target: str) -> None:
-        self._call, self._other, self._crs = call, other, observed.crs
+        self._call = call
+        self._other = other
+        self._crs = observed.crs
         self.fields = list(dict.fromkeys(map((other or observed).require, call.texts("SECONDARY_FIELDS"))))
         self.own_fields = self.fields if other is None else []
         if other is not None and not self.fields:

@@ -54,7 +54,8 @@ class Shores:
 
     def tell(self, call: Call, estimator: SpatialConformal, xy: Array) -> None:
         """Say how distance was measured, which samples lay on land, and how the samples are cut apart."""
-        ways, places = [], []
+        ways = []
+        places = []
         if self.within:
             ways.append(tr("inside the study area"))
             places.append(tr("outside the study area"))

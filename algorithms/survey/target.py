@@ -44,7 +44,8 @@ class TargetReader:
     def read(self, columns: dict[str, Column]) -> Readings:
         """Return the target with a limit for each non-detect, or say what is needed for that."""
         column = columns[self.name]
-        readings, limits = column.readings, np.full(len(column.values), np.nan)
+        readings = column.readings
+        limits = np.full(len(column.values), np.nan)
         if self.qualifier in columns:
             readings = self._flagged(readings, columns[self.qualifier])
         if self.limit_field in columns:
@@ -154,7 +155,8 @@ class TargetReader:
 
     def _with_common_limit(self, readings: Readings, lowest: float, column: Column) -> Readings:
         """Give DETECTION_LIMIT to the non-detects that still have no limit. A trace can do without."""
-        limit, measured = self._limit, readings.values[readings.codes == MEASURED]
+        limit = self._limit
+        measured = readings.values[readings.codes == MEASURED]
         if limit is None:
             traces = readings.unlimited & readings.traces
             if traces.any() and (measured > 0).any():

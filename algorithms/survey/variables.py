@@ -86,7 +86,8 @@ def read_fields(
     call: Call, chosen: Variables, columns: dict[str, Column], used: Array
 ) -> tuple[Variables, list[Array]]:
     """Return the variables without the fields that can teach nothing, and the values of each field that is kept."""
-    kinds, arrays = {}, []
+    kinds = {}
+    arrays = []
     for name, given_kind in chosen.fields.items():
         call.progress.check()
         column = columns[name]

@@ -35,11 +35,13 @@ from ..survey.target import TargetReader
 
 
 def run(call: Call) -> dict[str, Any]:
-    alpha, layer = read_alpha(call), Layer(call, "INPUT", POINT)
+    alpha = read_alpha(call)
+    layer = Layer(call, "INPUT", POINT)
     zones = None if call.raw("ZONES") is None else Layer(call, "ZONES", POLYGON)
     target = layer.require(call.text("TARGET") or "")
     with Staging(call) as staging:
-        report, reading = staging.file("REPORT"), call.stage(tr("Reading the points"), 0, 0.4)
+        report = staging.file("REPORT")
+        reading = call.stage(tr("Reading the points"), 0, 0.4)
         if zones is None:
             grid = NewOutput(call, staging, QgsWkbTypes.Type.Polygon, layer.crs)
         else:
@@ -113,9 +115,11 @@ def _by_zone(call: Call, zones: Layer, layer: Layer, evidence: Evidence, progres
     x, y = xy[order].T
     members: list[Array] = []
     for feature in zones.features(progress):
-        geometry, inside = feature.geometry(), set()
+        geometry = feature.geometry()
+        inside = set()
         if not geometry.isEmpty():
-            box, engine = geometry.boundingBox(), QgsGeometry.createGeometryEngine(geometry.constGet())
+            box = geometry.boundingBox()
+            engine = QgsGeometry.createGeometryEngine(geometry.constGet())
             engine.prepareGeometry()
             for turn in turns:
                 progress.check()

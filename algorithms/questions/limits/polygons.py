@@ -46,7 +46,8 @@ def _integrals(edges: list[Array], grid: Grid, values: Array, cell_areas: Array)
         owner, row, column, covered = covered_cells(own, grid)
         # A sliver can be too thin to cover any of a cell, so the cell of its first corner gets a trace of weight.
         x, y = np.array([polygon[0, :2] for polygon in own]).T
-        owner, covered = np.r_[owner, np.arange(len(own))], np.r_[covered, np.full(len(own), 1e-12)]
+        owner = np.r_[owner, np.arange(len(own))]
+        covered = np.r_[covered, np.full(len(own), 1e-12)]
         row = np.clip(np.r_[row, (grid.north - y) // grid.dy], 0, grid.rows - 1).astype(int)
         column = np.clip(np.r_[column, (x - grid.west) // grid.dx], 0, grid.columns - 1).astype(int)
         weights = covered * cell_areas[row, column]
@@ -63,7 +64,8 @@ def limit_polygons(
     The arrays have a value at every cell of the grid, also outside the area. ``unmapped`` marks those whose
     ``exceedance`` is only a filling.
     """
-    risk, side = tolerated_risk(alpha), classify(exceedance, np.zeros_like(extrapolated), alpha)
+    risk = tolerated_risk(alpha)
+    side = classify(exceedance, np.zeros_like(extrapolated), alpha)
     regions = [
         partition.rings_around(grid, side == LimitClass.ABOVE, np.abs(exceedance - (1 - risk))),
         partition.rings_around(grid, side == LimitClass.BELOW, np.abs(exceedance - risk)),
@@ -74,14 +76,16 @@ def limit_polygons(
     kinds = np.select(
         [unchecked, above, below], [LimitClass.UNCHECKED, LimitClass.ABOVE, LimitClass.BELOW], LimitClass.UNDECIDED
     )
-    geometries, classes = [], []
+    geometries = []
+    classes = []
     for kind, chosen in [*((kind, ~lacking & (kinds == kind)) for kind in LimitClass), (-1, lacking)]:
         progress.check()
         own = sorted(partition.dissolved(faces, chosen), key=lambda polygon: -polygon.area())
         geometries += own
         classes += [kind] * len(own)
     progress.advance(0.8)
-    edges, mapped = [edges_of(flat_polygons(polygon)) for polygon in geometries], np.array(classes) >= 0
+    edges = [edges_of(flat_polygons(polygon)) for polygon in geometries]
+    mapped = np.array(classes) >= 0
     kinds = np.where(mapped, classes, LimitClass.UNCHECKED)
     # A polygon of a cell or two is mostly rim, where the cells' own values lie on both sides of its contour.
     low, high = np.array([(1 - risk, 1), (risk, 1 - risk), (0, risk), (0, 1)])[kinds].T

@@ -59,7 +59,8 @@ class NextSamplesJob(QuestionJob):
         self._output = NewOutput(call, self.staging, QgsWkbTypes.Type.Point, reader.layer.crs)
 
     def prepare(self, survey: Survey, area: MapArea, start: float, end: float) -> Wanted:
-        call, progress = self.call, self.call.progress.part(start, end)
+        call = self.call
+        progress = self.call.progress.part(start, end)
         self._spacing = read_spacing(call, area)
         self._cells = even_cells(survey, area, self._count, progress)
         candidates = (
@@ -135,7 +136,8 @@ class NextSamplesJob(QuestionJob):
 
     def _explain(self, survey: Survey, plan: Plan) -> None:
         """Say what the samples keep to, and why there are fewer than were asked for."""
-        call, placed = self.call, len(plan.indices)
+        call = self.call
+        placed = len(plan.indices)
         spacing = call.number("SPACING")
         distance = length(survey.crs, spacing or 0)
         if spacing:

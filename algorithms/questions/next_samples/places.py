@@ -107,7 +107,9 @@ def read_candidates(call: Call, layer: Layer, survey: Survey, area: MapArea, pro
 
 def read_spacing(call: Call, area: MapArea) -> float:
     """Return SPACING as the core takes it: in map units, but in metres for longitude and latitude."""
-    spacing, crs, box = call.number("SPACING") or 0.0, area.crs, area.grid.box
+    spacing = call.number("SPACING") or 0.0
+    crs = area.crs
+    box = area.grid.box
     if not 0 <= spacing < math.inf:
         raise InputError(tr("SPACING must be a distance of 0 or more, but it is {:g}.").format(spacing))
     if not crs.isGeographic():

@@ -47,7 +47,8 @@ def _in_memory(theme: Theme, crs: Any) -> QgsVectorLayer:
 
 def export(content: Content, paper: str, transforms: Any, path: Path) -> None:
     """Write the PDF from a project of its own, so that the user's is neither read nor changed."""
-    project, layers = QgsProject(), {theme.name: _in_memory(theme, content.crs) for theme in content.themes}
+    project = QgsProject()
+    layers = {theme.name: _in_memory(theme, content.crs) for theme in content.themes}
     project.setTransformContext(transforms)
     metadata = project.metadata()
     metadata.setTitle(content.title)
@@ -58,7 +59,8 @@ def export(content: Content, paper: str, transforms: Any, path: Path) -> None:
     layout = compose(project, content, layers, paper)
     try:
         settings = QgsLayoutExporter.PdfExportSettings()
-        settings.forceVectorOutput, settings.appendGeoreference = True, False
+        settings.forceVectorOutput = True
+        settings.appendGeoreference = False
         settings.textRenderFormat = _AS_TEXT
         outcome = QgsLayoutExporter(layout).exportToPdf(str(path), settings)
     finally:
@@ -82,7 +84,8 @@ def store_layers(content: Content, transforms: Any, path: Path) -> None:
     """Write each theme as a table of a new GeoPackage."""
     for number, theme in enumerate(content.themes):
         options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.layerName = "GPKG", theme.name
+        options.driverName = "GPKG"
+        options.layerName = theme.name
         if number:
             options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
         layer = _in_memory(theme, content.crs)
@@ -93,7 +96,8 @@ def store_layers(content: Content, transforms: Any, path: Path) -> None:
 
 def add_to_project(project: Any, content: Content, paper: str, path: Path) -> str:
     """Add the stored layers as a hidden group, and a layout of them. Return its name, which replaces no other."""
-    manager, layers = project.layoutManager(), {}
+    manager = project.layoutManager()
+    layers = {}
     name = next(own for own in _numbered(content.title, "{} ({})") if manager.layoutByName(own) is None)
     group = project.layerTreeRoot().addGroup(tr("Sheet: {}").format(name))
     group.setItemVisibilityChecked(False)

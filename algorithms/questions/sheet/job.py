@@ -149,7 +149,8 @@ def _content(call: Call, fitted: FittedMap, title: str, progress: Progress) -> C
 
 
 def _width_map(fitted: FittedMap, whole: WholeMap, layers: list[Theme]) -> _SecondMap:
-    unit, percent = fitted.survey.unit, level(fitted.settings.alpha)
+    unit = fitted.survey.unit
+    percent = level(fitted.settings.alpha)
     heading = tr("Width of the {} interval").format(percent)
     panel = Panel("width", heading, titled(tr("Upper bound minus lower bound"), unit), layers)
     low, high = map(amount, np.quantile(whole.width[whole.mapped], [0.1, 0.9]))

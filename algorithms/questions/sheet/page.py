@@ -21,7 +21,7 @@ from ...i18n import tr
 from .algorithm import PAPERS
 from .text import Text, Type, put
 from .themes import Content, Panel
-from .view import Frame, View
+from .view import Frame, Viewport
 
 #: The page's margin, the space between two blocks, that for a map's coordinates, and the padding of the verdict.
 _MARGIN, _SPACE, _COORDINATES, _PADDING = 12.0, 2.5, 4.0, 2.0
@@ -48,7 +48,8 @@ class _Arrangement:
 
     @staticmethod
     def of(side_by_side: bool, content: Content, width: float, height: float) -> _Arrangement:
-        count, columns = len(content.panels), 2 if side_by_side else 4
+        count = len(content.panels)
+        columns = 2 if side_by_side else 4
         width = ((width - _SPACE * (count - 1)) / count if side_by_side else width) - _COORDINATES
         headings = [
             Text(panel.heading, Type(10, bold=True).shrunk(panel.heading, width, 9, 6), width)
@@ -70,7 +71,8 @@ class _Arrangement:
 
 
 def _add_box(layout: Any, name: str, text: Text, grade: str, x: float, y: float, padding: float) -> None:
-    label, (fill, frame, _) = text.place(layout, name, x, y, padding), _GRADES[grade]
+    label = text.place(layout, name, x, y, padding)
+    (fill, frame, _) = _GRADES[grade]
     label.setBackgroundEnabled(True)
     label.setBackgroundColor(QColor(fill))
     label.setFrameEnabled(True)
@@ -80,7 +82,8 @@ def _add_box(layout: Any, name: str, text: Text, grade: str, x: float, y: float,
 
 def _add_head(layout: Any, content: Content, width: float) -> float:
     """Add the title and the verdict, and return where they end."""
-    top, title = _MARGIN, Type(18, bold=True).shrunk(content.title, width, 16, 8)
+    top = _MARGIN
+    title = Type(18, bold=True).shrunk(content.title, width, 16, 8)
     for name, text in (
         ("title", Text(content.title, title, width)),
         ("subtitle", Text(content.subtitle, Type(8.5, colour=GREY), width)),
@@ -110,7 +113,8 @@ def _add_foot(layout: Any, content: Content, width: float, bottom: float) -> flo
 
 
 def _add_legend(layout: Any, panel: Panel, layers: dict[str, Any], linked: Any, frame: Frame, columns: int) -> None:
-    legend, parts = QgsLayoutItemLegend(layout), QgsLegendStyle.Style
+    legend = QgsLayoutItemLegend(layout)
+    parts = QgsLegendStyle.Style
     legend.setAutoUpdateModel(False)
     legend.setLinkedMap(linked)
     root = legend.model().rootGroup()
@@ -139,11 +143,14 @@ def _add_legend(layout: Any, panel: Panel, layers: dict[str, Any], linked: Any, 
 
 def compose(project: Any, content: Content, layers: dict[str, Any], paper: str) -> QgsPrintLayout:
     """Return the sheet. ``layers`` are those of the themes by name, and belong to ``project``."""
-    layout, (page_width, page_height) = QgsPrintLayout(project), PAPERS[paper]
+    layout = QgsPrintLayout(project)
+    (page_width, page_height) = PAPERS[paper]
     layout.initializeDefaults()
     layout.pageCollection().page(0).setPageSize(QgsLayoutSize(page_width, page_height))
-    view, width = View(content.area, content.crs, project.transformContext()), page_width - 2 * _MARGIN
-    top, bottom = _add_head(layout, content, width), _add_foot(layout, content, width, page_height - _MARGIN) - _STRIP
+    view = Viewport(content.area, content.crs, project.transformContext())
+    width = page_width - 2 * _MARGIN
+    top = _add_head(layout, content, width)
+    bottom = _add_foot(layout, content, width, page_height - _MARGIN) - _STRIP
     choices = (_Arrangement.of(side_by_side, content, width, bottom - top) for side_by_side in (True, False))
     plan = min((own for own in choices if own.height > 0), key=lambda own: view.units_per_mm(own.width, own.height))
 
@@ -152,7 +159,8 @@ def compose(project: Any, content: Content, layers: dict[str, Any], paper: str) 
         x, y, *_ = frame = plan.frame(number, top)
         heading.place(layout, f"{panel.name} heading", x, y - heading.height)
         maps.append(view.add_map(layout, f"{panel.name} map", frame, [layers[own.name] for own in panel.themes]))
-        y_key, style = y + plan.height + _COORDINATES, Type(7, bold=True).shrunk(panel.key, plan.width, _LEGEND_LINE, 4)
+        y_key = y + plan.height + _COORDINATES
+        style = Type(7, bold=True).shrunk(panel.key, plan.width, _LEGEND_LINE, 4)
         Text(panel.key, style, plan.width).place(layout, f"{panel.name} legend heading", x, y_key)
         below = x, y_key + _LEGEND_LINE - 0.4, plan.width, plan.legend_height - _LEGEND_LINE - _SPACE
         _add_legend(layout, panel, layers, maps[-1], below, plan.legend_columns)

@@ -52,9 +52,12 @@ class Type:
 
     def lines(self, text: str, width: float) -> list[tuple[str, float]]:
         """Break a paragraph into lines of this width, and return each with its height."""
-        font, scale = self.font(), self.size * _MM_PER_POINT / _EM
+        font = self.font()
+        scale = self.size * _MM_PER_POINT / _EM
         font.setPixelSize(_EM)
-        block, option, lines = QTextLayout(text, font), QTextOption(), []
+        block = QTextLayout(text, font)
+        option = QTextOption()
+        lines = []
         option.setWrapMode(QTextOption.WrapMode.WrapAtWordBoundaryOrAnywhere)
         block.setTextOption(option)
         block.beginLayout()
@@ -83,7 +86,9 @@ class Text:
     """A paragraph that has been measured for a column of some width."""
 
     def __init__(self, text: str, style: Type, width: float) -> None:
-        text, self._style, self.width = " ".join(text.split()), style, width
+        text = " ".join(text.split())
+        self._style = style
+        self.width = width
         lines = style.lines(text, width)
         self.height = sum(height for _, height in lines) + 0.6
         # Some versions of QGIS break lines only at spaces, which a long name or a Chinese title does not have.

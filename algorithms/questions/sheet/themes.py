@@ -130,7 +130,8 @@ def bands_of_value(area: QgsGeometry, grid: Grid, values: Array, shown: Array, p
         return Bands(polygons, [0] * len(polygons), [amount(float(np.median(shown)))], {}, [])
     regions = [partition.rings_around(grid, values > level, np.abs(values - level)) for level in levels]
     polygons, above = partition.faces(area, regions, progress)
-    texts, shortest = list(levels.values()), _SHORTEST * max(grid.columns * grid.dx, grid.rows * grid.dy)
+    texts = list(levels.values())
+    shortest = _SHORTEST * max(grid.columns * grid.dx, grid.rows * grid.dy)
     between = [tr("{} to {}").format(*pair) for pair in zip(texts, texts[1:])]
     contours = []
     for level, rings in zip(levels, regions):
@@ -153,7 +154,8 @@ def _by_label(symbols: dict[str, Any]) -> Style:
 
 
 def _labels(field: str, style: Type) -> QgsPalLayerSettings:
-    settings, text = QgsPalLayerSettings(), style.format()
+    settings = QgsPalLayerSettings()
+    text = style.format()
     halo = text.buffer()
     halo.setEnabled(True)
     halo.setColor(QColor("white"))
@@ -198,11 +200,13 @@ def bands(name: str, found: Bands, shades: Sequence[str]) -> Theme:
 
 def contours(found: Bands) -> Theme:
     settings = _labels("label", Type(5.5))
-    settings.placement, settings.minFeatureSize = QgsPalLayerSettings.Placement.Line, 18
+    settings.placement = QgsPalLayerSettings.Placement.Line
+    settings.minFeatureSize = 18
     along = settings.lineSettings()
     along.setPlacementFlags(type(along.placementFlags())(1))  # On the line. Its enum has moved between versions.
     line = QgsLineSymbol.createSimple({"color": "#333333", "width": "0.12"})
-    lines, levels = [line for line, _ in found.contours], [level for _, level in found.contours]
+    lines = [line for line, _ in found.contours]
+    levels = [level for _, level in found.contours]
     columns = {"value": (float, levels), "label": (str, [found.levels[level] for level in levels])}
     return Theme("contours", "LineString", lines, columns, _labelled(_alike(line), settings))
 
@@ -213,7 +217,8 @@ def outline(area: QgsGeometry) -> Theme:
 
 
 def unchecked(polygons: Sequence[QgsGeometry]) -> Theme:
-    label, veil = tr("Unchecked"), QgsFillSymbol.createSimple({"color": "255,255,255,110", "outline_style": "no"})
+    label = tr("Unchecked")
+    veil = QgsFillSymbol.createSimple({"color": "255,255,255,110", "outline_style": "no"})
     columns = {"legend": (str, [label] * len(polygons))}
     return Theme("unchecked", "Polygon", polygons, columns, _by_label({label: areas.hatched(veil)}), 1)
 
@@ -233,7 +238,8 @@ def samples(xy: Array, area: QgsGeometry, high: Array | None = None) -> Theme:
     box = area.boundingBox()
     thin = area.area() < _THIN * max(box.width(), box.height()) ** 2
     size = float(np.clip(16 / np.sqrt(max(len(xy), 1)), 0.35, 0.85 if thin else 1.3))
-    plain, above = tr("Sample") if high is None else tr("Other sample"), tr("Sample above the limit")
+    plain = tr("Sample") if high is None else tr("Other sample")
+    above = tr("Sample above the limit")
     markers = {plain: ("circle", "white", "black", size)}
     if high is not None:
         markers = {above: ("equilateral_triangle", "black", "white", 1.8 * size), **markers}
@@ -250,12 +256,13 @@ def samples(xy: Array, area: QgsGeometry, high: Array | None = None) -> Theme:
 def conflicts(summary: LimitSummary) -> Theme:
     """Return a ring and a name for each sample above the limit that lies in the part called below."""
     settings = _labels("label", Type(6.5, bold=True))
-    settings.displayAll, settings.dist = True, 1.8
+    settings.displayAll = True
+    settings.dist = 1.8
     ring = {"name": "circle", "color": "0,0,0,0", "outline_color": "black", "outline_width": "0.3", "size": "3"}
     xy = np.array([(own.x, own.y) for own in summary.conflicts])
     label = tr("High, yet called below")
     names = [own.name for own in summary.conflicts]
-    shown = [name * (rank < _LABELLED) for rank, name in enumerate(names)]
+    shown = [name if rank < _LABELLED else "" for rank, name in enumerate(names)]
     columns = {"name": (str, names), "label": (str, shown), "legend": (str, [label] * len(xy))}
     style = _labelled(_by_label({label: QgsMarkerSymbol.createSimple(ring)}), settings)
     return Theme("conflicts", "Point", _points(xy), columns, style, 1)

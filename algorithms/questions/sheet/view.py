@@ -50,7 +50,7 @@ def _step(span: float, most: int) -> float:
     return float(list(round_ticks(0, span, most))[1])
 
 
-class View:
+class Viewport:
     """Chooses a CRS in which the site has its true shape, and one scale bar is right in every direction.
 
     Attributes:
@@ -60,7 +60,10 @@ class View:
     """
 
     def __init__(self, area: QgsGeometry, crs: Any, transforms: Any) -> None:
-        self._own, self._own_box, self.crs, self.box = crs, area.boundingBox(), crs, area.boundingBox()
+        self._own = crs
+        self._own_box = area.boundingBox()
+        self.crs = crs
+        self.box = area.boundingBox()
         self._on_earth = bool(crs.isValid() and crs.ellipsoidAcronym())
         self.to_scale = not (crs.isGeographic() and max(self.box.width(), self.box.height()) > _WIDEST)
         if not (self._on_earth and self.to_scale):
@@ -69,10 +72,13 @@ class View:
             if crs.isGeographic() or self._distortion(transforms) > _MOST_DISTORTION:
                 self._centre_on(area, transforms)
         except QgsCsException:  # The site is off the globe, or on another planet.
-            self._on_earth, self.to_scale = False, not crs.isGeographic()
+            self._on_earth = False
+            self.to_scale = not crs.isGeographic()
 
     def _distortion(self, transforms: Any) -> float:
-        ruler, centre, step = QgsDistanceArea(), self.box.center(), 100 / metres_per_unit(self._own)
+        ruler = QgsDistanceArea()
+        centre = self.box.center()
+        step = 100 / metres_per_unit(self._own)
         ruler.setSourceCrs(self._own, transforms)
         ruler.setEllipsoid(self._own.ellipsoidAcronym())
         ends = QgsPointXY(centre.x() + step, centre.y()), QgsPointXY(centre.x(), centre.y() + step)
@@ -80,12 +86,14 @@ class View:
 
     def _centre_on(self, area: QgsGeometry, transforms: Any) -> None:
         degrees = QgsCoordinateTransform(self._own, QgsCoordinateReferenceSystem("EPSG:4326"), transforms)
-        centre, drawn = degrees.transform(self.box.center()), area.densifyByCount(8)
+        centre = degrees.transform(self.box.center())
+        drawn = area.densifyByCount(8)
         local = QgsCoordinateReferenceSystem.fromProj(
             f"+proj=laea +lat_0={centre.y():.4f} +lon_0={(centre.x() + 180) % 360 - 180:.4f} +datum=WGS84 +units=m"
         )
         drawn.transform(QgsCoordinateTransform(self._own, local, transforms))
-        self.crs, self.box = local, drawn.boundingBox()
+        self.crs = local
+        self.box = drawn.boundingBox()
 
     def units_per_mm(self, width: float, height: float) -> float:
         """Return the scale at which the site fills a frame."""
@@ -115,7 +123,9 @@ class View:
         return item
 
     def _add_coordinates(self, item: Any, scale: float) -> None:
-        grid, kinds, own = item.grid(), QgsLayoutItemMapGrid, self._own_box
+        grid = item.grid()
+        kinds = QgsLayoutItemMapGrid
+        own = self._own_box
         # The farthest apart that labels should be, 36 mm, in the data's own units along each axis.
         apart = 36 * scale * own.width() / self.box.width(), 36 * scale * own.height() / self.box.height()
         steps = [_step(2 * length, 5) for length in apart]
@@ -145,12 +155,16 @@ class View:
         if not self.to_scale:
             return
         length = linked.extent().width() / linked.rect().width() * frame[2]
-        unit, label, size = _DISTANCE.DistanceUnknownUnit, tr("map units"), 1.0
+        unit = _DISTANCE.DistanceUnknownUnit
+        label = tr("map units")
+        size = 1.0
         if has_size(self.crs) and self.crs.mapUnits() == _DISTANCE.DistanceFeet:
-            unit, (label, size) = _DISTANCE.DistanceFeet, ("mi", 5280.0) if length > 26_400 else ("ft", 1.0)
+            unit = _DISTANCE.DistanceFeet
+            (label, size) = ("mi", 5280.0) if length > 26_400 else ("ft", 1.0)
         elif has_size(self.crs):
             length *= metres_per_unit(self.crs)
-            unit, (label, size) = _DISTANCE.DistanceMeters, ("km", 1000.0) if length > 5000 else ("m", 1.0)
+            unit = _DISTANCE.DistanceMeters
+            (label, size) = ("km", 1000.0) if length > 5000 else ("m", 1.0)
         bar = QgsLayoutItemScaleBar(layout)
         bar.setStyle("Single Box")
         bar.setLinkedMap(linked)
@@ -168,7 +182,8 @@ class View:
 
     def add_north_arrow(self, layout: Any, linked: Any, frame: Frame) -> None:
         """The picture is embedded, so that the layout opens on a machine without the plugin."""
-        arrow, modes = QgsLayoutItemPicture(layout), QgsLayoutItemPicture.NorthMode
+        arrow = QgsLayoutItemPicture(layout)
+        modes = QgsLayoutItemPicture.NorthMode
         put(layout, arrow, "north arrow", frame)
         arrow.setPicturePath(f"base64:{base64.b64encode(_ARROW.encode()).decode()}", arrow.Format.FormatSVG)
         arrow.setLinkedMap(linked)

@@ -151,7 +151,8 @@ def _columns(fitted: FittedMap, means: ZoneMeans, area_unit: str, counts: Array,
 
 def _reasons(zones: list[Zone], means: ZoneMeans, favoured: bool) -> dict[str, Array]:
     """Mark the zones that get each flag. ``favoured`` says that the samples favour high or low values."""
-    faults, known = np.array([zone.fault for zone in zones]), np.isfinite(means.found["mean"])
+    faults = np.array([zone.fault for zone in zones])
+    known = np.isfinite(means.found["mean"])
     far = means.found["far"] > _UNCHECKED
     return {
         "far": far,

@@ -36,7 +36,8 @@ class ZoneLayer(Layer):
 
     def zones(self, observed: Array, box: Box, progress: Progress) -> list[Zone]:
         """Return a zone for each feature, given the observations' positions and the map's box."""
-        placer, ruler = PolygonPlacer(self._call, self, self._target, observed), QgsDistanceArea()
+        placer = PolygonPlacer(self._call, self, self._target, observed)
+        ruler = QgsDistanceArea()
         ruler.setSourceCrs(placer.own_crs, self._call.context.transformContext())
         ruler.setEllipsoid(placer.own_crs.ellipsoidAcronym())
         zones = []

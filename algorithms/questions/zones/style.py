@@ -60,7 +60,8 @@ def zone_style(
     places = max(decimals(float(np.nanmedian(found["upper"] - found["lower"]))) - 1, 0) if result.any() else 0
     column = {name: QgsExpression.quotedColumnRef(own) for name, own in names.items()}
     mean, lower, upper = (f"format_number({column[name]}, {places})" for name in ("pi_mean", "pi_lower", "pi_upper"))
-    is_known, value = f"{column['pi_mapped']} >= {LEAST_MAPPED}", QgsExpression.quotedColumnRef(field)
+    is_known = f"{column['pi_mapped']} >= {LEAST_MAPPED}"
+    value = QgsExpression.quotedColumnRef(field)
     unmapped = float(min(classes[0].low, 0) * 2 - 1)
     others = [
         (result & ~known, unmapped, "diagonal_x", tr("Mostly unmapped")),
