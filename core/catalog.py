@@ -41,7 +41,7 @@ _ENTRIES = (
     MethodEntry(
         "gscp",
         "GSCP",
-        "gscp.Gscp",
+        "baselines.Gscp",
         tr("Constant-width intervals (GSCP)"),
         tr("Gives every place the same margin: the one that held for 1 − α of all hidden points."),
         scaled=True,
@@ -49,7 +49,7 @@ _ENTRIES = (
     MethodEntry(
         "slscp",
         "SLSCP",
-        "slscp.Slscp",
+        "baselines.Slscp",
         tr("Distance-weighted intervals (SLSCP)"),
         tr("Takes the margin from the errors at the nearest points, the nearest counting most."),
         bandwidth_unit=tr("In map units, or metres for longitude and latitude."),
@@ -58,7 +58,7 @@ _ENTRIES = (
     MethodEntry(
         "lcp",
         "LCP",
-        "lcp.Lcp",
+        "baselines.Lcp",
         tr("Similarity-weighted intervals (LCP)"),
         tr("Takes the margin from the errors at points that are alike in location and explanatory variables."),
         bandwidth_unit=tr("In standard deviations of location and explanatory variables."),
@@ -66,7 +66,7 @@ _ENTRIES = (
     MethodEntry(
         "enbpi",
         "EnbPI",
-        "enbpi.Enbpi",
+        "baselines.Enbpi",
         tr("Nearest-neighbour intervals (EnbPI)"),
         tr("Takes both bounds from the errors at the nearest points, all counting equally."),
         tails=2,
@@ -74,7 +74,7 @@ _ENTRIES = (
     MethodEntry(
         "kriging",
         "Kriging",
-        "kriging.GaussianKriging",
+        "baselines.GaussianKriging",
         tr("Kriging intervals (uncalibrated)"),
         tr(
             "The traditional answer: the kriging prediction plus or minus a multiple of its standard deviation. "

@@ -15,18 +15,16 @@ from .arrays import Array, some
 from .calibration.map_folds import box_cells, map_folds
 from .catalog import METHODS
 from .decisions.assessment import CELLS
-from .decisions.ranking import Survey
-from .decisions.trials import Comparison, Trial, judge
+from .decisions.ranking import Comparison, Survey, Trial, judge
 from .errors import InputError
 from .estimator import SpatialConformal
 from .fit import Fit
 from .geometry.space import Space
 from .inputs.boundaries import Boundaries
-from .inputs.observations import Observations
+from .inputs.mistakes import find_strays
 from .inputs.sample import Locations, Sample
 from .inputs.standardizer import Roles
-from .inputs.strays import find_strays
-from .inputs.table import Columns, PointTable, censoring_codes, floats, one_for_each
+from .inputs.table import Columns, Observations, PointTable, censoring_codes, floats, one_for_each
 from .intervals import NO_LEVELS, Intervals
 from .methods import points_needed
 from .progress import Progress

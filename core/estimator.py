@@ -17,13 +17,12 @@ from .decisions.next_samples import Plan, plan_samples
 from .decisions.secondary_gain import SecondaryGain, secondary_gain
 from .errors import NOT_CONVERGED, FitWarning, InputError
 from .fit import Fit
-from .geometry.detours import APART
+from .geometry.barriers import APART
 from .inputs.boundaries import Boundaries
-from .inputs.observations import Observations
+from .inputs.mistakes import find_strays
 from .inputs.second_variables import second_variables
 from .inputs.standardizer import Roles
-from .inputs.strays import find_strays
-from .inputs.table import PointTable, censoring_codes, floats, group_numbers, one_for_each, reading_errors
+from .inputs.table import Observations, PointTable, censoring_codes, floats, group_numbers, one_for_each, reading_errors
 from .intervals import Intervals
 from .process.variogram import Variogram
 from .progress import Progress

@@ -15,15 +15,13 @@ from .arrays import Array, chunks, lazy, some
 from .calibration import metrics
 from .calibration.importance import importance
 from .errors import InputError
-from .geometry.outline import Outline
+from .geometry.layout import Outline
 from .geometry.search import nearest
 from .inputs.boundaries import Boundaries
-from .inputs.observations import Observations
-from .inputs.records import Records
-from .inputs.sample import CHUNK, Sample
+from .inputs.sample import CHUNK, Records, Sample
 from .inputs.second_variables import SecondVariable
 from .inputs.standardizer import Roles, Standardizer
-from .inputs.table import PointTable
+from .inputs.table import Observations, PointTable
 from .inputs.target import Target
 from .intervals import NO_LEVELS, Intervals
 from .joint import JointDistribution
@@ -33,11 +31,9 @@ from .methods.base import FitInputs
 from .methods.lscp.cross import CrossLscp
 from .models import learner
 from .models.base import Learner
-from .process.field import LatentField, fit_field, fit_with_drift
-from .process.fitting import Process, fit_process
+from .process.field import LatentField, Preference, fit_field, fit_with_drift
+from .process.fitting import Process, choose_time_rate, fit_process
 from .process.kriging import Kriging
-from .process.preference import Preference
-from .process.time_rate import choose_time_rate
 from .process.variogram import Variogram, variogram
 from .progress import CancelCheck, Progress, keep_freed_memory, serial_blas
 from .settings import Settings

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .catalog import METHODS
 from .errors import InputError
-from .limits import MAX_NEIGHBORS
+from .size_caps import MAX_NEIGHBORS
 
 MODELS = ("auto", "kriging", "forest", "knn", "kernel", "linear")
 CALIBRATIONS = ("cross", "split")

@@ -8,8 +8,8 @@ from scipy.special import gamma, kv
 
 from .arrays import Array, chunks
 from .errors import InputError
-from .limits import MAX_SIMULATED
 from .progress import Progress
+from .size_caps import MAX_SIMULATED
 
 RANGE = 0.1
 SMOOTHNESS = 0.7

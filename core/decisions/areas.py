@@ -1,6 +1,6 @@
 """The mean of an area, and the share of it above a threshold, with intervals.
 
-A few of its cells stand for each area (``stand_ins``), and their errors are drawn together (``area_draws``).
+A few of its cells stand for each area, and their errors are drawn together (``area_draws``).
 The draws are then centred on the mean of all its cells.
 """
 
@@ -20,8 +20,7 @@ from ..intervals import NO_LEVELS
 from ..products import product
 from ..progress import Progress
 from ..tuning import TUNING
-from .area_draws import AreaDraws, Draws
-from .stand_ins import stand_ins
+from .area_draws import AreaDraws, Draws, stand_ins
 
 #: Cells are predicted in squares with this many to a side.
 _SQUARE = 256

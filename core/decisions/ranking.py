@@ -1,7 +1,8 @@
-"""Rank methods that were tested on the same rows, believing only what sampling error cannot explain."""
+"""Score and rank methods that were tested on the same rows, believing only what sampling error cannot explain."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,7 +10,10 @@ import numpy as np
 from scipy.special import betaincinv, ndtri, stdtrit
 
 from ..arrays import Array
+from ..calibration import metrics
+from ..calibration.map_folds import Folds
 from ..catalog import METHODS
+from ..intervals import Intervals
 
 DEFAULT = METHODS[0]
 #: The chance, for all the rivals together, that one which is no better seems so.
@@ -114,3 +118,54 @@ def rank(hits: Mapping[str, Array], scores: Mapping[str, Array], survey: Survey,
             verdict = "about equal" if alike else "cannot tell"
         standings[name] = Standing(verdict, short[name], plausible[name], difference, margin)
     return standings
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method's intervals on the test rows.
+
+    Attributes:
+        scores: With each row counted for the share of the map that it stands for.
+        curve: As ``SpatialConformal.coverage_curve``.
+    """
+
+    method: str
+    intervals: Intervals
+    scores: metrics.Scores
+    seconds: float
+    curve: list[tuple[float, int, int]]
+    standing: Standing
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``rows`` are the rows that were tested, and ``best`` is the recommended method.
+
+    Attributes:
+        folds: How the rows were hidden and weighted. Its distances are in multiples of ``unit``.
+        unit: In metres if geographic, else in map units.
+        places: How many independent places the tested rows are worth.
+    """
+
+    rows: Array
+    trials: list[Trial]
+    best: str
+    folds: Folds
+    unit: float
+    places: float
+
+
+def judge(
+    found: dict[str, Intervals], y: Array, codes: Array, survey: Survey, alpha: float
+) -> dict[str, tuple[metrics.Scores, Standing]]:
+    """Return each method's scores and standing. ``codes`` marks the non-detects among ``y``."""
+    hits, losses, scores = {}, {}, {}
+    for name, intervals in found.items():
+        value, middle, low, high = metrics.as_reported(y, codes, intervals.prediction, intervals.lower, intervals.upper)
+        hits[name] = metrics.covered(intervals.lower, intervals.upper, y, codes)
+        losses[name] = metrics.interval_score(low, high, value, alpha)
+        coverage, width, score, error = map(
+            survey.mean, (hits[name], intervals.width, losses[name], (middle - value) ** 2)
+        )
+        scores[name] = metrics.Scores(len(y), coverage, width, score, math.sqrt(error))
+    return {name: (scores[name], standing) for name, standing in rank(hits, losses, survey, alpha).items()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, snap
 from ..errors import InputError
-from .detours import Detours
+from .barriers import Detours
 
 _RADIUS = 6378137.0  # WGS 84, metres
 _ECCENTRICITY_SQUARED = 6.69437999014e-3

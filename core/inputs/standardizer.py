@@ -10,18 +10,14 @@ import numpy as np
 
 from ..arrays import Array, snap
 from ..errors import InputError
-from ..geometry.detours import Detours
-from ..geometry.shore import Shore
+from ..geometry.barriers import Detours, Waters
+from ..geometry.pixels import Shore
 from ..geometry.space import Space
-from ..geometry.waters import Waters
 from ..intervals import Intervals
 from ..settings import Settings
-from .boundaries import Boundaries, as_shapes
-from .edge import Edge
-from .observations import Observations
-from .records import Records
-from .sample import Locations
-from .table import PointTable, floats
+from .boundaries import Boundaries, Edge, as_shapes
+from .sample import Locations, Records
+from .table import Observations, PointTable, floats
 from .target import Target
 from .variables import Encoded, VariableEncoder
 

@@ -1,8 +1,11 @@
-"""The caller's points, checked and still in the caller's units."""
+"""The caller's points and observations, checked and still in the caller's units.
+
+pandas and GeoPandas objects are read by their behaviour, so that neither is a dependency.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Callable
 
@@ -10,8 +13,59 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..limits import MAX_FEATURES
-from . import frames
+from ..size_caps import MAX_FEATURES
+
+
+def _days(moments: Array) -> Array:
+    """Return ``datetime64`` values as days since 1970, with NaN for none."""
+    return (moments - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+
+
+def _plain(column: Any) -> Array:
+    """Return one column as an array: numbers with NaN, dates as days, or objects with None."""
+    if not hasattr(column, "isna"):
+        values = np.asarray(column, dtype=None if isinstance(column, np.ndarray) else object)
+        return _days(values) if values.dtype.kind == "M" else values
+    if column.dtype.kind == "M":
+        return _days(column.to_numpy("datetime64[us]"))
+    if column.dtype.kind in "fiub":
+        return column.astype("float64").to_numpy()
+    return np.where(np.asarray(column.isna()), np.array(None), np.asarray(column, dtype=object))
+
+
+def _named_columns(table: Any) -> list[tuple[str, Any]] | None:
+    """Return the columns of a data frame or a mapping, without any geometry. For anything else, return None."""
+    if not isinstance(table, Mapping) and not (hasattr(table, "columns") and hasattr(table, "items")):
+        return None
+    return [(str(name), column) for name, column in table.items() if _type_name(column) != "geometry"]
+
+
+def _holds_classes(column: Any) -> bool:
+    """Say whether a column has pandas's ``category`` type."""
+    return _type_name(column) == "category"
+
+
+def _type_name(column: Any) -> str:
+    return str(getattr(column, "dtype", ""))
+
+
+def _has_geometry(value: Any) -> bool:
+    """Say whether this is a GeoDataFrame or a GeoSeries."""
+    return hasattr(value, "geometry") and hasattr(value, "to_crs")
+
+
+def _point_coordinates(frame: Any, crs: Any) -> tuple[Array, Any]:
+    """Return x and y, NaN where a row has no geometry, and their CRS: ``crs`` if both it and the frame's are known."""
+    geometry = frame.geometry
+    present = np.array([shape is not None and not shape.is_empty for shape in geometry], bool)
+    geometry = geometry[present]
+    if others := sorted(set(geometry.geom_type) - {"Point"}):
+        raise InputError(f"coords must hold points, not a {others[0]}: pass its centroid.")
+    if crs is not None and geometry.crs is not None:
+        geometry = geometry.to_crs(crs)
+    coords = np.full((len(present), 2), np.nan)
+    coords[present] = np.column_stack([geometry.x, geometry.y])
+    return coords, geometry.crs
 
 
 class Columns(list[Array]):
@@ -38,17 +92,17 @@ class Columns(list[Array]):
         """Convert any table. One with names gives its ``wanted`` columns in that order, if any are wanted."""
         if table is None or isinstance(table, Columns):
             return table or Columns()
-        if (named := frames.named_columns(table)) is not None:
+        if (named := _named_columns(table)) is not None:
             names = [name for name, _ in named]
             if missing := [name for name in wanted if name not in names]:
                 raise InputError(f"features lacks the column '{missing[0]}', which the model was fitted with.")
             if twice := [name for name in wanted or names if names.count(name) > 1]:
                 raise InputError(f"features has two columns named '{twice[0]}'.")
             columns = [named[names.index(name)][1] for name in wanted or names]
-            classes = [j for j, column in enumerate(columns) if frames.holds_classes(column)]
-            return Columns(map(frames.plain, columns), wanted or names, classes)
-        values = frames.plain(table)
-        return Columns(values[None] if values.ndim < 2 else values.T, (), [0] * frames.holds_classes(table))
+            classes = [j for j, column in enumerate(columns) if _holds_classes(column)]
+            return Columns(map(_plain, columns), wanted or names, classes)
+        values = _plain(table)
+        return Columns(values[None] if values.ndim < 2 else values.T, (), [0] * _holds_classes(table))
 
 
 @dataclass(frozen=True)
@@ -67,8 +121,8 @@ class PointTable:
     def check(coords: Any, features: Any, time: Any, like: PointTable | None = None) -> PointTable:
         """Convert array-likes, or say what is wrong with them. Columns and the CRS are made to match ``like``."""
         crs = None
-        if frames.has_geometry(coords):
-            coords, crs = frames.point_coordinates(coords, None if like is None else like.crs)
+        if _has_geometry(coords):
+            coords, crs = _point_coordinates(coords, None if like is None else like.crs)
         coords = floats(coords, "coords")
         if coords.ndim != 2 or coords.shape[1] != 2:
             raise InputError(f"coords must have one row for each point and two columns, not the shape {coords.shape}.")
@@ -103,7 +157,7 @@ class PointTable:
 def floats(values: Any, name: str) -> Array:
     """Return a float array, or say that ``name`` is not numeric."""
     try:
-        return np.asarray(frames.plain(values) if np.ndim(values) < 2 else values, dtype=float)
+        return np.asarray(_plain(values) if np.ndim(values) < 2 else values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers ({error}).") from None
 
@@ -120,7 +174,7 @@ def group_numbers(groups: Any, count: int) -> Array:
     if groups is None:
         return np.full(count, np.nan)
     numbers: dict[object, int] = {}
-    labels = one_for_each(frames.plain(groups), "groups", count).tolist()
+    labels = one_for_each(_plain(groups), "groups", count).tolist()
     return np.array(
         [np.nan if v is None or v != v or v == "" else numbers.setdefault(v, len(numbers)) for v in labels], float
     )
@@ -148,3 +202,23 @@ def censoring_codes(censored: Any, count: int) -> Array:
     if np.asarray(censored).dtype.kind == "b" or not np.isin(codes, (-1, 0, 1)).all():
         raise InputError("censored must hold -1 (below the given value), 0 (measured) or 1 (above) for each row.")
     return codes.astype(int)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One entry for each row.
+
+    Attributes:
+        censored: -1 if the value is below ``y``, 1 if it is above, and 0 if it was measured.
+        group: The number of the group whose error the row shares, or NaN.
+        error: The standard deviation of the reading's own error, or 0.
+    """
+
+    points: PointTable
+    y: Array
+    censored: Array
+    group: Array
+    error: Array
+
+    def __getitem__(self, rows: Array) -> Observations:
+        return Observations(*(values[rows] for values in vars(self).values()))

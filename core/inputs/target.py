@@ -10,10 +10,9 @@ from ..arrays import Array, snap
 from ..errors import InputError
 from ..settings import Settings
 from ..tuning import TUNING
-from .records import Records
+from .sample import Records
 
 _LARGEST = 1e150
-_CODES = (99, 999, 9999, 99999, 999999, 9999999, 99.9, 999.9, 9999.9, 32767, 32768, 65535)
 
 
 class Target:
@@ -125,16 +124,3 @@ class Target:
         if not self.minimum <= threshold < self.maximum:
             return np.full(len(probability), float(threshold < self.minimum))
         return np.clip(probability, 0, 1) if self.sd else 1.0 * (offset + self.centre > threshold)
-
-
-def suspicious_values(y: Array) -> list[float]:
-    """Return extreme values that look like no-data codes: up to three at each end, set far apart from the rest."""
-    values, found = np.unique(y[np.isfinite(y)]), set()
-    for ranked in (values, values[::-1]):
-        for count in range(1, min(3, len(values) // 4) + 1):
-            extremes, rest = ranked[:count], ranked[count:]
-            gap, span = abs(rest[0] - extremes[-1]), np.ptp(rest)
-            lone_negatives = extremes.max() < 0 <= rest.min()
-            if gap > 10 * span or (abs(extremes[0]) in _CODES and (gap > span or lone_negatives)):
-                found.update(extremes.tolist())
-    return sorted(found)

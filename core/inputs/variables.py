@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Array, snap, unique_runs
 from ..errors import InputError
-from ..limits import MAX_CATEGORIES
 from ..parsing.readings import Readings, looks_measured, parse_readings
 from ..parsing.units import unit_key
+from ..size_caps import MAX_CATEGORIES
 from ..tuning import TUNING
 
 #: A variable with no more distinct values than this has no tail to compress.

@@ -1,14 +1,22 @@
-"""Choose the cells of a grid that the lattice can serve, and fill them."""
+"""Interpolate cells from a lattice of squares, which is refined wherever that would show.
+
+The lattice is tied to the origin of the coordinates and to the cell size, and each of its squares is judged
+on its own nodes and observations. So a cell's value does not depend on the extent.
+
+``fill`` interpolates, and ``Lattice`` chooses the cells that it can serve.
+"""
 
 from __future__ import annotations
 
 import threading
 from dataclasses import replace
 from functools import partial
+from typing import Callable
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from ..arrays import Array, chunks, lazy
+from ..arrays import Array, chunks, lazy, unique_runs
 from ..errors import InputError
 from ..inputs.sample import CHUNK, Locations
 from ..inputs.standardizer import Standardizer
@@ -17,11 +25,126 @@ from ..intervals import NO_LEVELS, Intervals
 from ..methods.base import Method
 from ..methods.lscp.cross import CrossLscp
 from ..process.transform import Transform
+from ..products import product
 from ..progress import Progress
 from ..tuning import TUNING
-from .effects import Effects, Slopes, UsualWidth
-from .rows import as_intervals, as_rows
-from .squares import FARTHEST, fill
+from .effects import BOUNDS, FAR, Effects, Slopes, UsualWidth, as_intervals, as_rows, width
+
+#: The sides of the squares, in cells.
+_SIDES = (32, 16, 8, 4)
+#: Observations that are under this share of the cells are evaluated in one batch, rather than as squares need them.
+_FEW_OBSERVED = 0.01
+_NODES = np.array([(column, row) for column in range(3) for row in range(3)])
+#: The nodes that are no corners.
+_BETWEEN = np.any(_NODES == 1, axis=1)
+_SHIFT = 2**31
+#: A cell can be numbered if it lies within this many cells of the origin.
+FARTHEST = _SHIFT // 2
+
+
+def _keys(index: Array) -> Array:
+    return index[..., 0] * _SHIFT + index[..., 1] + _SHIFT // 2
+
+
+def _indices(keys: Array) -> Array:
+    return np.column_stack([keys // _SHIFT, keys % _SHIFT - _SHIFT // 2])
+
+
+def _weights(offsets: Array, quadratic: bool) -> Array:
+    """Return the nine nodes' weights at places in the unit square."""
+    t = np.ascontiguousarray(offsets.T)
+    parts = [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)] if quadratic else [1 - t, 0 * t, t]
+    across, up = np.array(parts).swapaxes(0, 1)
+    return (across[:, None] * up).reshape(len(_NODES), -1).T
+
+
+def _interpolate(table: Array, nodes: Array, position: Array) -> Array:
+    """Return rows at positions that are counted in squares, each from its square's nine rows of the table."""
+    weights = _weights(position - np.floor(position), True).ravel()
+    return csr_matrix((weights, nodes.ravel(), 9 * np.arange(len(nodes) + 1)), (len(nodes), len(table))) @ table
+
+
+def _misses(effects: Effects, guess: Array, exact: Array) -> Array:
+    return np.abs(effects.moved(guess, exact[:, effects.results :])[0] - exact[:, : effects.results])
+
+
+class _Memory:
+    """Evaluates each key once, and says where its row is in ``table``."""
+
+    def __init__(self, evaluate: Callable[[Array], Array], columns: int) -> None:
+        self._evaluate = evaluate
+        self._keys: Array = np.empty(0, np.int64)
+        self.table: Array = np.empty((0, columns))
+
+    def __call__(self, keys: Array) -> Array:
+        if len(new := np.setdiff1d(keys, self._keys)):
+            self._keys, self.table = np.r_[self._keys, new], np.vstack([self.table, self._evaluate(new)])
+        order = np.argsort(self._keys)
+        return order[np.searchsorted(self._keys, keys, sorter=order)]
+
+
+def fill(
+    evaluate: Callable[[Array], Array],
+    cells: Array,
+    x: Array,
+    size: float,
+    observed: Array,
+    effects: Effects,
+    tolerance: float,
+    progress: Progress,
+) -> Array:
+    """Return a row of results for each cell, or of NaN where it has to be computed itself.
+
+    A square passes if bilinear interpolation from its corners misses its other nodes, in root mean square, by no more
+    than ``tolerance`` times the interval's width. Its cells then come from all nine nodes, which errs much less.
+
+    Args:
+        evaluate: Gives the results at any coordinates, followed by the variables there. ``x`` are the cells' own.
+        observed: The places not to smooth over.
+    """
+    margin, finest, columns = size * _SIDES[0], size * _SIDES[-1] / 2, effects.results + x.shape[1]
+    for axis, along in enumerate(cells.T):
+        observed = observed[(observed[:, axis] > along.min() - margin) & (observed[:, axis] < along.max() + margin)]
+    at_nodes = _Memory(lambda keys: evaluate(_indices(keys) * finest), columns)
+    at_observed = _Memory(lambda rows: evaluate(observed[rows]), columns)
+    if len(observed) < _FEW_OBSERVED * len(cells):
+        at_observed(np.arange(len(observed)))
+    table, left = np.full((len(cells), effects.results), np.nan), np.arange(len(cells))
+    for number, side in enumerate(_SIDES):
+        progress.advance(number / len(_SIDES))
+        position = cells.take(left, axis=0) / (size * side)
+        squares, square = unique_runs(_keys(np.floor(position).astype(np.int64)))
+        nodes = at_nodes(_keys((2 * _indices(squares)[:, None] + _NODES) * (side // _SIDES[-1])))
+        known, share = (
+            at_nodes.table.take(nodes.T, axis=0),
+            tolerance * (TUNING.lattice_slack[0] if side == _SIDES[-1] else 1),
+        )
+        allowed = share * width(known).mean(axis=0)
+        guess = product(_weights(_NODES[_BETWEEN] / 2, False), known.reshape(len(_NODES), -1)).reshape(-1, columns)
+        misses = _misses(effects, guess, known[_BETWEEN].reshape(-1, columns))[:, BOUNDS].reshape(-1, len(squares), 3)
+        passed = (np.mean(misses**2, axis=0).max(axis=1) <= allowed**2) & (np.ptp(known[..., FAR], axis=0) == 0)
+
+        place = observed / (size * side)
+        own = np.minimum(np.searchsorted(squares, keys := _keys(np.floor(place).astype(np.int64))), len(squares) - 1)
+        rows = np.flatnonzero((squares[own] == keys) & passed[own])
+        stored = at_observed(rows)
+        guess, exact = _interpolate(at_nodes.table, nodes[own[rows]], place[rows]), at_observed.table[stored]
+        misses = _misses(effects, guess, exact)
+        failed = (misses[:, BOUNDS].max(axis=1) > TUNING.lattice_slack[1] * allowed[own[rows]]) | (misses[:, FAR] > 0.5)
+        passed[own[rows][failed]] = False
+
+        done, settled = np.flatnonzero(passed[square]), passed[square]
+        for part in chunks(len(done), 8192):
+            rows = done[part]
+            guess = _interpolate(at_nodes.table, nodes.take(square[rows], axis=0), position.take(rows, axis=0))
+            table[left[rows]], doubt = effects.moved(guess, x.take(left[rows], axis=0))
+            settled[rows] = doubt <= TUNING.lattice_slack[1] * share
+        if not len(left := left[~settled]):
+            break
+    table[left] = np.nan
+    progress.advance(1)
+    return table
+
 
 #: With more columns of variables than this, hardly a cell is enough like its nodes.
 _MOST_COLUMNS = 80

@@ -1,4 +1,7 @@
-"""What explanatory variables do to an interval, so that a cell between nodes keeps its own detail."""
+"""Intervals as rows of numbers, which can be interpolated, and what explanatory variables do to such a row.
+
+With those effects, a cell between nodes keeps its own detail.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +13,38 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import TINY, Array, lazy, ridge, some
+from ..calibration.distribution import agreeing
 from ..geometry.search import build_tree, nearest
 from ..inputs.sample import Locations, Sample
+from ..intervals import Intervals
 from ..process.transform import Transform
 from ..products import product
 from ..tuning import TUNING
-from .rows import BOUNDS, EXCEEDANCE, LOWER, PREDICTION, QUANTILES, UPPER, width
+
+#: The columns. Any quantiles follow.
+PREDICTION, LOWER, UPPER, FAR, DISTANCE, EXCEEDANCE, QUANTILES = range(7)
+BOUNDS = slice(FAR)
+
+
+def as_rows(found: Intervals) -> Array:
+    return np.column_stack(
+        [found.prediction, found.lower, found.upper, found.far, found.distance, found.exceedance, found.quantiles]
+    )
+
+
+def width(rows: Array) -> Array:
+    return rows[..., UPPER] - rows[..., LOWER]
+
+
+def as_intervals(rows: Array, levels: Array, threshold: Array | None, alpha: float) -> Intervals:
+    """Return intervals whose parts are in order and agree again, where interpolation has overshot."""
+    prediction, lower, upper, far, distance, chance = rows[:, :QUANTILES].T
+    upper, quantiles, order = np.maximum(lower, upper), rows[:, QUANTILES:], np.argsort(levels)
+    quantiles[:, order] = np.maximum.accumulate(quantiles[:, order], axis=1)
+    if threshold is not None:
+        chance = agreeing(chance, threshold, lower, upper, alpha)
+    return Intervals.of(prediction, lower, upper, np.maximum(distance, 0), far > 0.5, chance, quantiles)
+
 
 #: What is assumed of a column's effect counts as much as probes whose squared moves add up to this.
 _PRIOR = 2

@@ -12,15 +12,15 @@ from ..calibration import conformal
 from ..catalog import CATALOG
 from ..errors import InputError
 from ..inputs.table import PointTable
-from ..limits import MAX_POINTS, MAX_TIME_STEPS
 from ..settings import Settings
+from ..size_caps import MAX_POINTS, MAX_TIME_STEPS
 from .base import Method
 
 _FEWEST_POINTS, _FEWEST_MEASURED = 12, 6
 
 
 def method_class(settings: Settings) -> type[Method]:
-    """Return the class that implements the settings' method. Only its own module is loaded."""
+    """Return the class that implements the settings' method. Its module is loaded only now."""
     as_published = (settings.method, settings.calibration) == ("lscp", "split")
     module, _, name = ("lscp.split.SplitLscp" if as_published else CATALOG[settings.method].home).rpartition(".")
     return getattr(import_module(f".{module}", __name__), name)

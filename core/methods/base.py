@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Callable, Protocol
 
 from ..arrays import Array
-from ..inputs.edge import Edge
+from ..inputs.boundaries import Edge
 from ..inputs.sample import Locations, Sample
 from ..inputs.target import Target
 from ..intervals import Intervals

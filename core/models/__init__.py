@@ -1,4 +1,4 @@
-"""Point predictors. Each module offers ``tune(sample, seed)``, which returns a learner."""
+"""Point predictors. Each has a function ``tune_…(sample, seed)``, which returns a learner."""
 
 from __future__ import annotations
 
@@ -7,16 +7,18 @@ from typing import Callable
 
 from ..inputs.sample import Sample
 from ..process.covariance import Covariance
-from . import blend, forest, kernel, knn, kriging, linear
 from .base import Learner, Predictor
+from .forest import tune_forest
+from .kriged import Backed, tune_blend, tune_kriging
+from .simple import tune_kernel, tune_knn, tune_linear
 
 _TUNERS: dict[str, Callable[[Sample, int], Learner]] = {
-    "auto": blend.tune,
-    "kriging": kriging.tune,
-    "forest": forest.tune,
-    "knn": knn.tune,
-    "kernel": kernel.tune,
-    "linear": linear.tune,
+    "auto": tune_blend,
+    "kriging": tune_kriging,
+    "forest": tune_forest,
+    "knn": tune_knn,
+    "kernel": tune_kernel,
+    "linear": tune_linear,
 }
 #: Below this many places, settings tuned on all rows would flatter the errors of the hidden ones.
 _RETUNE_BELOW = 100
@@ -36,5 +38,5 @@ def learner(model: str, sample: Sample, seed: int) -> Learner:
 def kriged_learner(model: str, sample: Sample, seed: int, covariance: Covariance) -> Learner:
     """Return a learner whose first spread is the kriging standard deviation under a fitted covariance."""
     if model in ("auto", "kriging"):
-        return (blend.tune if model == "auto" else kriging.tune)(sample, seed, covariance)
-    return partial(kriging.Backed, learner=_TUNERS[model](sample, seed), covariance=covariance, seed=seed)
+        return (tune_blend if model == "auto" else tune_kriging)(sample, seed, covariance)
+    return partial(Backed, learner=_TUNERS[model](sample, seed), covariance=covariance, seed=seed)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Callable, Protocol
 
 from ..inputs.sample import Neighbors, Sample
-from ..process.prediction import Prediction
+from ..process.kriging import Prediction
 
 
 class Predictor(Protocol):

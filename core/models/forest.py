@@ -69,6 +69,6 @@ def _turned(columns: Array, coords: Array, turn: Array) -> Array:
     return columns
 
 
-def tune(sample: Sample, seed: int) -> Learner:
+def tune_forest(sample: Sample, seed: int) -> Learner:
     """The forest has nothing to tune."""
     return partial(Forest, seed=seed)

@@ -15,8 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from . import units
-from .flag_columns import Meanings
-from .flags import ABOVE, BELOW, MEASURED, meaning, says_not_detected, says_trace
+from .flags import ABOVE, BELOW, MEASURED, Meanings, meaning, says_not_detected, says_trace
 from .numbers import is_missing, is_number, looks_numeric, parse_numbers, tidy
 
 _SIGNED = re.compile(r"(?P<sign>[<>≤≥])=? ?(?P<rest>.+)")

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from ..arrays import TINY, Array
-from ..inputs.records import Records
+from ..inputs.sample import Records
 from ..tuning import TUNING
 
 #: A numerical limit: the largest error variance of a site, in variances of its cavity.

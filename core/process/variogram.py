@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.spatial.distance import pdist
 
 from ..arrays import TINY, Array, some
-from ..geometry.detours import APART
+from ..geometry.barriers import APART
 from ..geometry.search import spacing
 from ..inputs.sample import Sample
 from .covariance import Covariance

@@ -1,4 +1,7 @@
-"""The pictures that test intervals against values. Each is returned as a ``data:`` address."""
+"""The pictures that test intervals against values. Each is returned as a ``data:`` address.
+
+``drawings`` and ``charts`` gather them as ``checks`` in ``parts.html`` shows them.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +16,9 @@ from . import colours
 from .drawing.axes import PANEL, Axes, Axis
 from .drawing.canvas import GREY, INK, Canvas
 from .drawing.shading import Classes, Steps
-from .drawing.sheet import Sheet, box_around
+from .drawing.small_map import Sheet, box_around
 from .evidence import FEWEST_IN_AREA, SIDE, Evidence
+from .page import Drawing, Run
 from .wording import amounts
 
 _MOST_DOTS = 3_000
@@ -185,3 +189,23 @@ def reliability(evidence: Evidence, threshold: float) -> str:
     axes.ideal([0, 1], [0, 1])
     _shares(axes, [(groups.width, groups.hits, groups.count)])
     return canvas.address()
+
+
+def drawings(run: Run, evidence: Sequence[Evidence]) -> dict[str, Drawing]:
+    """Return the maps and the charts for methods tested on the same rows. The maps show the first."""
+    return {
+        "width": lambda: width_map(evidence[0], run.geographic),
+        "coverage": lambda: coverage_map(evidence[0], run.geographic),
+        **charts(run, evidence),
+    }
+
+
+def charts(run: Run, evidence: Sequence[Evidence]) -> dict[str, Drawing]:
+    """Return the charts alone."""
+    main = evidence[0]
+    return {
+        "curve": lambda: calibration_curve(evidence),
+        "distance": lambda: profile(evidence, main.intervals.distance, run.distance_label),
+        "value": lambda: profile(evidence, main.intervals.prediction, "Predicted value"),
+        "violins": lambda: violins(evidence),
+    }

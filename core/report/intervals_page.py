@@ -1,4 +1,4 @@
-"""The report of an interval algorithm."""
+"""The reports on intervals: that of an interval algorithm, and that on bounds that were made elsewhere."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import Any
 
 from ..calibration.metrics import Scores
 from ..process.variogram import Variogram
-from . import checks, figures
+from . import figures
 from .answers import Findings, Verdict
-from .further_inputs import FurtherInputs
+from .evidence import Evidence
 from .limit_summary import LimitSummary
+from .methods import FurtherInputs
 from .page import Drawing, Page, Run
 from .result_maps import Surface
 
@@ -55,8 +56,23 @@ class IntervalsPage(Page):
             "scatter": lambda: figures.observed_against_predicted(main),
             "reliability": lambda: None if threshold is None else figures.reliability(main, threshold),
             "variogram": lambda: None if found is None else figures.variogram(found, run.distance_unit),
-            **checks.charts(run, [main]),
+            **figures.charts(run, [main]),
         }
 
     def names(self) -> dict[str, Any]:
         return {"main": self.findings.evidence, "elsewhere": self.findings.elsewhere}
+
+
+@dataclass
+class EvaluatePage(Page):
+    """The test of the given bounds."""
+
+    TEMPLATE = "evaluate.html"
+
+    evidence: Evidence
+
+    def drawings(self, run: Run) -> dict[str, Drawing]:
+        return figures.drawings(run, [self.evidence])
+
+    def names(self) -> dict[str, Any]:
+        return {"main": self.evidence}

@@ -13,8 +13,8 @@ from ..decisions.assessment import CHECKED
 from ..decisions.limit_classes import LimitClass
 from . import colours, figures
 from .answers import Findings, Verdict, design_steps
-from .drawing.feature_sheet import FeatureSheet
 from .drawing.shading import Classes
+from .drawing.small_map import FeatureSheet
 from .limit_summary import CLASS_NAMES, LimitSummary
 from .page import Drawing, Page, Run
 from .result_maps import Surface

@@ -14,8 +14,8 @@ from ..intervals import Intervals
 from . import colours
 from .drawing.axes import PANEL, Axes, Axis, round_ticks
 from .drawing.canvas import Canvas
-from .drawing.feature_sheet import FeatureSheet
 from .drawing.shading import Ramp, robust_limits
+from .drawing.small_map import FeatureSheet
 from .page import Drawing, Page, Run
 from .wording import amount, percent
 

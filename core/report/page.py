@@ -10,7 +10,6 @@ from typing import Any, Callable, ClassVar, Optional
 from ..progress import Progress
 from . import wording
 from .evidence import FEWEST_IN_AREA
-from .flag_words import flag_words
 
 _TEMPLATES = Path(__file__).parent.parent.parent / "resources" / "reports"
 
@@ -60,7 +59,14 @@ class Page:
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
         )
-        filters = wording.amount, wording.percent, wording.level, wording.rough_share, wording.with_unit, flag_words
+        filters = (
+            wording.amount,
+            wording.percent,
+            wording.level,
+            wording.rough_share,
+            wording.with_unit,
+            wording.flag_words,
+        )
         environment.filters.update({function.__name__: function for function in filters})
         return environment.get_template(self.TEMPLATE).render(
             page=self, run=run, pictures=pictures, fewest=FEWEST_IN_AREA, **self.names()

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from . import colours
 from .drawing.shading import Classes, Ramp, Shading, Steps, robust_limits
-from .drawing.sheet import MOST_MARKS, Sheet, box_around
+from .drawing.small_map import MOST_MARKS, Sheet, box_around
 
 _CHANCES = "0%", "25%", "50%", "75%", "100%"
 

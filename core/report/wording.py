@@ -86,3 +86,28 @@ def rough_share(share: float) -> str:
 def with_unit(number: str, unit: str) -> str:
     """Return a number with its unit, if it has one."""
     return f"{number} {unit}" if unit else number
+
+
+#: The codes of the field ``pi_flag``, which scripts rely on, in the words that a report shows.
+_FLAG_WORDS = {
+    "far": "no sample nearby",
+    "novel": "unlike the samples",
+    "rim": "unsampled rim",
+    "favoured": "uneven sampling",
+    "partial": "partly mapped",
+    "small": "under one cell",
+    "repaired": "shape repaired",
+    "nodata": "off the map",
+    "no_geom": "no shape",
+    "off_crs": "outside the CRS",
+    "pair": "duplicate",
+}
+
+
+def flag_words(flags: str) -> str:
+    """Return a value of ``pi_flag`` in words.
+
+    >>> flag_words("far,novel"), flag_words("")
+    ('no sample nearby, unlike the samples', '')
+    """
+    return ", ".join(_FLAG_WORDS.get(code, code) for code in flags.split(","))

@@ -1,23 +1,103 @@
-"""The report on zones."""
+"""The report on zones, with their verdict and the classes that colour them, in QGIS and in the report alike.
+
+Nobody measured their means, so the verdict is that on the map from which the means come.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..decisions.assessment import CHECKED, RIM
 from . import colours
-from .answers import Verdict
-from .drawing.feature_sheet import FeatureSheet, Outlines
+from .answers import Findings, Verdict, design_steps
 from .drawing.shading import Classes, Ramp, Shading, Steps
-from .drawing.sheet import box_around
+from .drawing.small_map import FeatureSheet, Outlines, box_around
 from .page import Drawing, Page, Run
-from .wording import amount, amounts, decimals, level, with_bounds
-from .zone_classes import CHANCES, LEAST_MAPPED, by_chance, by_mean
+from .wording import amount, amounts, decimals, level, listed, with_bounds
+
+#: In short, what each shade of ``by_chance`` says of a mean.
+CHANCES = "Below", "Probably below", "Undecided", "Probably above", "Above"
+#: A zone with less than this share of it on the map is not painted by its result.
+LEAST_MAPPED = 0.5
+
+
+@dataclass(frozen=True)
+class ZoneClass:
+    """Values above ``low`` and up to ``high``. ``shade`` is one of five, from 0 up."""
+
+    low: float
+    high: float
+    shade: int
+    label: str
+
+
+def by_mean(means: Array) -> list[ZoneClass]:
+    """Return up to five classes of equal count."""
+    edges = list(Steps.of_equal_count(colours.VALUE[: int(np.isfinite(means).sum())], means).edges)
+    texts, pad = amounts(edges), 1e-6 * max(map(abs, edges))  # A format may round what it stores.
+    labels = [f"Mean {low} – {high}" if low != high else f"Mean {low}" for low, high in zip(texts, texts[1:])]
+    edges[0], edges[-1] = edges[0] - pad, edges[-1] + pad
+    shades = list(map(int, np.linspace(0, 4, len(labels)).round())) if len(labels) > 1 else [2]
+    return list(map(ZoneClass, edges, edges[1:], shades, labels))
+
+
+def by_chance(alpha: float, threshold: float) -> list[ZoneClass]:
+    """Return classes of the probability that the mean is above the threshold. The outer two follow the bounds."""
+    tail, limit = alpha / 2, f"{threshold:.12g}"
+    edges = [0.0, tail, max(tail, 1 / 3), min(1 - tail, 2 / 3), 1 - tail, 1.0]
+    labels = [f"Mean below {limit}", *CHANCES[1:-1], f"Mean above {limit}"]
+    return [own for own in map(ZoneClass, edges, edges[1:], range(5), labels) if own.low < own.high]
+
+
+_SCOPE = (
+    "It is about the map inside the zones, from which their means come, so its typical error can differ from the whole "
+    "map's. The tests are of single readings."
+)
+NO_RESULT = Verdict(
+    "poor",
+    "No zone has a result.",
+    "None has an area that lies on the map.",
+    (),
+    ["Check the CRS of ZONES, and that they overlap MASK, EXTENT and the explanatory rasters."],
+)
+
+
+def zone_verdict(findings: Findings) -> Verdict:
+    """Return the map's verdict, with the steps that suit a run on zones."""
+    found, steps = findings.assessment, []
+    if not found.informative:
+        steps.append(
+            "Do not rank the zones by their means, as the differences may be chance. Quote each with its bounds."
+        )
+    if found.holds == "no":
+        steps.append("Treat the zones' bounds as too narrow. Look for wrong values, and for surveys that were mixed.")
+    if found.holds == "untested":
+        steps.append("Treat the zones' bounds as a guide, until there are more observations.")
+    if found.checked < CHECKED[1]:
+        steps.append("Rely only on the zones that lie near the samples and are like them, or sample the others.")
+    steps += design_steps(found)
+    verdict = findings.verdict()
+    if verdict.grade == "good" and (found.outside > RIM or found.favours):  # A mean does not average such a bias out.
+        doubt = (
+            "the rim of the zones is unsampled" if found.outside > RIM else f"the samples favour {found.favours} values"
+        )
+        verdict = replace(verdict, grade="caution", headline=f"Use with caution: {doubt}.")
+    if findings.left_out and found.verdict != "good":
+        steps.append(f"The means could not use {listed(findings.left_out)}. Give each as a raster, or in MAP_AT.")
+    if found.verdict == "good":
+        steps.append("Quote each mean or total together with its bounds.")
+    steps.append(
+        "To narrow a zone's interval, sample more: “Where to sample next” picks the places. To plan for one zone "
+        "alone, give it the observations instead of the study, and that zone as the study area."
+    )
+    return replace(verdict, scope=_SCOPE, steps=steps)
+
 
 #: The most zones in the table, and the most that are numbered on a map.
 _LISTED, _NUMBERED = 100, 40

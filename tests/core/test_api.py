@@ -11,7 +11,7 @@ import pytest
 from fields import hills
 from spatial_conformal.core import InputError, Progress, SpatialConformal
 from spatial_conformal.core.catalog import METHODS
-from spatial_conformal.core.inputs.target import suspicious_values
+from spatial_conformal.core.inputs.mistakes import suspicious_values
 
 COORDS, Y, FEATURE = hills(80)
 
@@ -20,9 +20,7 @@ def quick(**settings):
     return SpatialConformal(method="gscp", model="linear", **settings)
 
 
-@pytest.mark.parametrize(
-    "module", ["arrays", "estimator", "report.flag_words", "report.wording", "parsing.numbers", "parsing.dates"]
-)
+@pytest.mark.parametrize("module", ["arrays", "estimator", "report.wording", "parsing.numbers", "parsing.dates"])
 def test_the_examples_in_docstrings_run(module):
     failed, tried = doctest.testmod(import_module(f"spatial_conformal.core.{module}"))
     assert tried

@@ -6,7 +6,7 @@ import designs
 import numpy as np
 import pytest
 from spatial_conformal.core import InputError, SpatialConformal
-from spatial_conformal.core.decisions import stand_ins
+from spatial_conformal.core.decisions import area_draws
 
 CELLS = (np.indices((40, 40)).reshape(2, -1).T + 0.5) / 40
 ZONES = (CELLS * 4).astype(int) @ [4, 1]
@@ -152,6 +152,6 @@ def test_a_few_cells_stand_well_for_a_small_area(monkeypatch):
     block = np.indices((8, 8)).reshape(2, -1).T / 1000
     cells, labels = (CELLS[::27, None] + block).reshape(-1, 2), np.repeat(np.arange(60), 64)
     few = fitted().predict_areas(cells, labels)
-    monkeypatch.setattr(stand_ins, "_wanted", lambda fit, covariance, low, high: np.full(len(low), 64))
+    monkeypatch.setattr(area_draws, "_wanted", lambda fit, covariance, low, high: np.full(len(low), 64))
     every = fitted().predict_areas(cells, labels)
     np.testing.assert_allclose(few.upper - few.lower, every.upper - every.lower, rtol=0.1)

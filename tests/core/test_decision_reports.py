@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from spatial_conformal.core import Plan
 from spatial_conformal.core.report import colours
-from spatial_conformal.core.report.drawing.feature_sheet import FeatureSheet
 from spatial_conformal.core.report.drawing.shading import Steps
+from spatial_conformal.core.report.drawing.small_map import FeatureSheet
 from spatial_conformal.core.report.next_samples_page import Outlook, gain_chart
 from test_drawing import elements
 

@@ -12,7 +12,7 @@ from spatial_conformal.core.report import colours
 from spatial_conformal.core.report.drawing.axes import Axis
 from spatial_conformal.core.report.drawing.canvas import Canvas
 from spatial_conformal.core.report.drawing.shading import Ramp, Steps
-from spatial_conformal.core.report.drawing.sheet import Sheet
+from spatial_conformal.core.report.drawing.small_map import Sheet
 
 
 def elements(address, tag):

@@ -8,12 +8,11 @@ from fields import hills
 from scipy.spatial import cKDTree
 from spatial_conformal.core import CancelledError, Progress, SpatialConformal
 from spatial_conformal.core.calibration.leaf_tables import LeafTable, bin_edges
-from spatial_conformal.core.geometry.lines import find_lines
-from spatial_conformal.core.inputs.records import Records
-from spatial_conformal.core.inputs.sample import Locations, Sample
+from spatial_conformal.core.geometry.layout import find_lines
+from spatial_conformal.core.inputs.sample import Locations, Records, Sample
 from spatial_conformal.core.lattice.effects import UsualWidth
 from spatial_conformal.core.methods.lscp.error_model import _guide
-from spatial_conformal.core.process import local_kriging
+from spatial_conformal.core.process import interpolator
 from spatial_conformal.core.process.fitting import fit_process
 from spatial_conformal.core.process.kriging import Kriging
 from spatial_conformal.core.process.likelihood import Likelihood
@@ -181,7 +180,7 @@ def test_kriging_in_single_precision_gives_the_same_map(monkeypatch):
     coords, y, _ = hills(700)
     cells, found = np.random.default_rng(0).uniform(coords.min(axis=0), coords.max(axis=0), (500, 2)), []
     for enough_nugget in (0, np.inf):
-        monkeypatch.setattr(local_kriging, "_ENOUGH_NUGGET", enough_nugget)
+        monkeypatch.setattr(interpolator, "_ENOUGH_NUGGET", enough_nugget)
         found.append(SpatialConformal(method="kriging").fit(coords, y).predict_interval(cells))
     single, double = found
     assert 0 < np.max(np.abs(single.upper - double.upper) / (double.upper - double.lower)) < 1e-3

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from spatial_conformal.core import InputError
-from spatial_conformal.core.parsing.flag_columns import read_flags
-from spatial_conformal.core.parsing.flags import ABOVE, BELOW, MEASURED, meaning
+from spatial_conformal.core.parsing.flags import ABOVE, BELOW, MEASURED, meaning, read_flags
 from spatial_conformal.core.parsing.readings import parse_readings
 
 _rng = np.random.default_rng(0)

@@ -10,10 +10,10 @@ from scipy import stats
 from spatial_conformal.core import SpatialConformal
 from spatial_conformal.core.calibration.distribution import LEVELS, NORMAL_SCORES
 from spatial_conformal.core.calibration.holdouts import Pattern
+from spatial_conformal.core.process.field import Preference
 from spatial_conformal.core.process.fitting import LAGS
 from spatial_conformal.core.process.likelihood import Likelihood
 from spatial_conformal.core.process.patches import choose_patches, invert
-from spatial_conformal.core.process.preference import Preference
 from spatial_conformal.core.process.priors import Parameters
 from spatial_conformal.core.process.transform import TransformFamily
 

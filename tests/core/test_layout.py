@@ -8,7 +8,7 @@ import spatial_conformal.core
 CORE = Path(spatial_conformal.core.__file__).parent
 #: Each layer may import those before it. Modules at the top that are not named here come last.
 LAYERS = (
-    {"arrays", "catalog", "errors", "intervals", "limits", "products", "progress", "settings", "tuning"},
+    {"arrays", "catalog", "errors", "intervals", "products", "progress", "settings", "size_caps", "tuning"},
     {"parsing"},
     {"geometry"},
     {"inputs"},

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from spatial_conformal.core.inputs.outliers import find_lone_values
-from spatial_conformal.core.inputs.strays import explain_strays, find_strays
+from spatial_conformal.core.inputs.mistakes import explain_strays, find_lone_values, find_strays
 
 UNIT = np.random.default_rng(0).random((150, 2))
 FIELD = UNIT * 0.03 + [-94, 42]

@@ -123,7 +123,7 @@ def test_stand_ins_keep_the_order_and_follow_their_reference():
 
 @pytest.mark.parametrize(
     "module",
-    ["parsing.readings", "parsing.flags", "parsing.flag_columns", "parsing.units", "inputs.strays", "inputs.outliers"],
+    ["parsing.readings", "parsing.flags", "parsing.units", "inputs.mistakes"],
 )
 def test_the_examples_in_docstrings_run(module):
     failed, tried = doctest.testmod(import_module(f"spatial_conformal.core.{module}"))

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from spatial_conformal.core import InputError, SpatialConformal
 from spatial_conformal.core.calibration.metrics import interval_score
-from spatial_conformal.core.inputs.records import Records
+from spatial_conformal.core.inputs.sample import Records
 from spatial_conformal.core.process.ranges import Ranges
 
 CELLS = slice(400, None)

@@ -18,7 +18,7 @@ import numpy as np
 from ...arrays import TINY, Array
 from ...calibration.conformal import Curve
 from ...calibration.holdouts import Pattern
-from ...geometry.groups import count_apart, grid_labels
+from ...geometry.layout import count_apart, square_labels
 from ...tuning import TUNING
 from .neighborhood import Neighborhood
 
@@ -97,7 +97,7 @@ def _in_gaps(far: ConformityScores, usual: float, among: float, alpha: float) ->
     doubling = np.log2(far.lag / usual).astype(int)
     for number in np.unique(doubling):
         around, lag = far[np.abs(doubling - number) <= 1], float(np.median(far.lag[doubling == number]))
-        area = grid_labels(around.ground, lag)  # Each hidden area has one vote, however many rows it holds.
+        area = square_labels(around.ground, lag)  # Each hidden area has one vote, however many rows it holds.
         coverage = 1 - alpha + _margin(alpha) * min((number + 1) / TUNING.margin_doublings, 1)
         knots.append(lag)
         factors.append(

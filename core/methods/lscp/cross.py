@@ -21,10 +21,9 @@ from ...models import kriged_learner
 from ...progress import Progress
 from ...tuning import TUNING
 from ..base import CURVE_ALPHAS, FitInputs
-from . import unseen
 from .correction import ConformityScores, Correction
 from .error_model import fit_error_models
-from .mixture import Mixture
+from .mixture import Mixture, beside_lone_readings, beyond_limits, toward_edge, without_preference
 from .neighborhood import Neighborhood, NeighborhoodSummarizer
 from .pairs import collect_pairs
 
@@ -73,13 +72,11 @@ class CrossLscp:
         """Return the distribution after all the steps, and the neighbourhoods, at locations that have their drift."""
         at = self._summarize(locations)  # Steps 6 and 8.
         table = self.mixture(self._error_model(at), at)  # Steps 9 and 10.
-        table = unseen.without_preference(table, at, self.field.preference.coefficient, self.field.process.covariance)
-        table = unseen.beyond_limits(unseen.beside_lone_readings(table, at), self.measurable)
+        table = without_preference(table, at, self.field.preference.coefficient, self.field.process.covariance)
+        table = beyond_limits(beside_lone_readings(table, at), self.measurable)
         if self._edge is not None and locations.shore is not None:  # Step 15.
             share = self._edge.share(locations.shore, at.station_distance)
-            table = unseen.toward_edge(
-                table, share, self._target.standardize(self._edge.value, at.offset), self.transform
-            )
+            table = toward_edge(table, share, self._target.standardize(self._edge.value, at.offset), self.transform)
         return self._corrected(table, at, self._correction(at)), at
 
     def _corrected(self, table: Array, at: Neighborhood, factor: Array) -> CalibratedDistribution:
@@ -142,7 +139,7 @@ class CrossLscp:
 
         def work(batch: Batch) -> Intervals:
             at, own = pairs.neighborhood[batch[1]], None if threshold is None else threshold[pairs.row[batch[1]]]
-            table = unseen.beyond_limits(self._out_of_sample(batch), self.measurable)
+            table = beyond_limits(self._out_of_sample(batch), self.measurable)
             return self._read(self._corrected(table, at, corrections[batch[0]](at)), at, own, levels)
 
         batches = self._random_batches(len(pairs))

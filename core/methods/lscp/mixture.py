@@ -1,10 +1,15 @@
-"""Step 10: weigh the error model's quantiles against the Gaussian process's (method.md, eq. 10).
+"""Steps 10 and 11: from the error model's quantiles to a location's distribution.
+
+Step 10 weighs them against the Gaussian process's (method.md, eq. 10).
 
     Q(τ) = w Q̂(τ) + (1 - w) [μ + σ √(1 + p / n) t_ν(τ)],    w = N / (N + 150)
 
 Hidden rows show how large errors are only as far from the data as rows could be hidden, so the weight w falls with N,
 the number of independent pairs at a location's lag. The process's part allows for its own estimation: p parameters
 were fitted to n places (Akaike's final prediction error), and its variance is known with ν degrees of freedom.
+
+Step 11 adds what hidden rows cannot show, since they are themselves samples (method.md, eq. 11).
+Each function takes and gives (locations, levels) latent quantiles at ``LEVELS``.
 """
 
 from __future__ import annotations
@@ -15,10 +20,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ...arrays import TINY, Array, some
-from ...calibration.distribution import LEVELS
-from ...geometry.groups import count_apart
+from ...calibration.distribution import LEVELS, NORMAL_SCORES
+from ...geometry.layout import count_apart
 from ...inputs.sample import Sample
+from ...process.covariance import Covariance
 from ...process.fitting import LAGS, Process
+from ...process.transform import Transform
 from ...tuning import TUNING
 from .neighborhood import Neighborhood
 from .pairs import Pairs
@@ -113,3 +120,36 @@ def _falling(counts: list[int]) -> Array:
     """Return the counts smoothed a little, and strictly falling."""
     padded = np.log1p(np.r_[counts[0], np.minimum.accumulate(counts), min(counts)])
     return np.expm1(np.convolve(padded, [1, 2, 1], "valid") / 4) + TINY * np.arange(len(counts))[::-1]
+
+
+def beyond_limits(table: Array, measurable: Array) -> Array:
+    """Widen the distribution outside the ``measurable`` range, where the transformation's slope is a guess.
+
+    A quantile at depth d below a detection limit, with normal score s, moves to the depth d exp(-λ s).
+    """
+    (low, high), (deeper, shallower) = measurable, TUNING.unseen_slope
+    change = np.expm1(-np.where(NORMAL_SCORES < 0, deeper, shallower) * NORMAL_SCORES)
+    return table + change * np.minimum(table - low, 0) + change[::-1] * np.maximum(table - high, 0)
+
+
+def without_preference(table: Array, at: Neighborhood, coefficient: float, c: Covariance) -> Array:
+    """Move from a place that the crew would choose to any place: by -B times the kriging variance of the field."""
+    variance = np.clip(at.kriging_sd**2 - c.nugget - c.replicate - c.group_sill, 0, c.sills.sum())
+    return table - coefficient * variance[:, None]
+
+
+def beside_lone_readings(table: Array, at: Neighborhood) -> Array:
+    """Add an unknown share, uniform from 0 to 1, of how far a lone reading close by lies from the centre."""
+    return table + at.lone[:, None] * np.where(at.lone[:, None] > 0, LEVELS, 1 - LEVELS)
+
+
+def toward_edge(table: Array, share: Array, edge: Array, g: Transform) -> Array:
+    """Let the values run to the standardized ``edge`` as their ``share`` u falls to 0 (method.md, eq. 15).
+
+    The quantile with normal score s takes the power exp(∓0.6 s), which is steepest for the one farthest from e.
+    """
+    rows, table = np.flatnonzero(share < 1), table.copy()
+    rise = g.inverse(table[rows]) - edge[rows, None]
+    power = np.exp(-TUNING.profile_sd * np.sign(rise) * NORMAL_SCORES)
+    table[rows] = g(edge[rows, None] + rise * share[rows, None] ** power)
+    return table

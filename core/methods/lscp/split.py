@@ -10,13 +10,12 @@ import numpy as np
 
 from ...arrays import TINY, Array, some
 from ...calibration import conformal, holdouts, leaf_tables
-from ...calibration.calibration_set import CalibrationSet
 from ...calibration.distribution import LEVELS, PredictiveDistribution
 from ...calibration.leaf_tables import LeafTable
 from ...errors import InputError
 from ...geometry.search import nearest
 from ...process.transform import Transform
-from ..folded import Choice, FoldedMethod, Margins, Request, Rule
+from ..folded import CalibrationSet, Choice, FoldedMethod, Margins, Request, Rule
 
 _SIZES = (5, 10, 25, 50)
 _PAIRS = 10_000

@@ -1,4 +1,7 @@
-"""The default predictor: a non-negative blend of kriging, trees, and trees with kriged residuals."""
+"""Predictors that rest on the Gaussian process: kriging alone, kriging behind another predictor, and the blend.
+
+The blend is the default: a non-negative mix of kriging, trees, and trees with kriged residuals.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +15,26 @@ from ..arrays import TINY, Array, chunks, some
 from ..inputs.sample import CHUNK, Neighbors, Sample
 from ..process.covariance import Covariance
 from ..process.fitting import fit_process
+from ..process.kriging import Kriging
 from ..tuning import TUNING
-from . import kriging
 from .base import Learner, Prediction
 from .forest import Forest
+
+
+class Backed:
+    """Another predictor, with kriging for its standard deviation and as its fallback."""
+
+    def __init__(self, sample: Sample, learner: Learner, covariance: Covariance, seed: int) -> None:
+        self._predictor, self._kriging = learner(sample), Kriging(sample, covariance, seed)
+
+    def predict(self, neighbors: Neighbors) -> Prediction:
+        own, kriged = self._predictor.predict(neighbors), self._kriging.predict(neighbors)
+        return Prediction(own.mean, own.rivals, [*kriged.spreads, *own.spreads], kriged.mean)
+
+
+def tune_kriging(sample: Sample, seed: int, covariance: Covariance | None = None) -> Learner:
+    """Fit the covariance, unless it is given."""
+    return partial(Kriging, covariance=covariance or fit_process(sample, seed).covariance, seed=seed)
 
 
 class Blend:
@@ -30,7 +49,7 @@ class Blend:
                 self._forest.predict(Neighbors(sample, sample.locations[part], nothing, nothing, rows[part])).mean
             )
         self._out_of_bag = np.concatenate(out_of_bag)
-        self._kriging = kriging.Kriging(sample, covariance, seed, (sample.by_place(sample.y - self._out_of_bag),))
+        self._kriging = Kriging(sample, covariance, seed, (sample.by_place(sample.y - self._out_of_bag),))
         self.weights = np.full(3, 1 / 3) if weights is None else weights
         if weights is None:
             self.weights = self._best_weights(
@@ -66,13 +85,13 @@ def _like_whole(learner: Callable[..., Blend], sample: Sample, whole: Blend, par
     return whole if part is sample else learner(part, weights=whole.weights)
 
 
-def tune(sample: Sample, seed: int, covariance: Covariance | None = None) -> Learner:
+def tune_blend(sample: Sample, seed: int, covariance: Covariance | None = None) -> Learner:
     """Fit the covariance that both kriged members use, unless it is given.
 
     Without explanatory variables, trees add nothing to kriging but facets.
     """
     if not sample.locations.x.shape[1]:
-        return kriging.tune(sample, seed, covariance)
+        return tune_kriging(sample, seed, covariance)
     learner = partial(Blend, covariance=covariance or fit_process(sample, seed).covariance, seed=seed)
     if covariance is None or len(sample.counts) < TUNING.large_sample[0]:
         return learner

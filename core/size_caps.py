@@ -1,4 +1,4 @@
-"""Stated limits. Each is above real desktop use and is checked before the work starts."""
+"""Caps on the size of a job. Each is above real desktop use and is checked before the work starts."""
 
 MAX_POINTS = 5_000_000
 MAX_CELLS = 500_000_000

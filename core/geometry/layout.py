@@ -1,16 +1,72 @@
-"""Chain near neighbours into lines, whatever their direction: a harvester's passes, a boat's tracks, cross-sections."""
+"""How the stations lie: in clusters, along lines, and within an outline.
+
+Clusters also tell how many independent places a sample amounts to at a given distance. Lines are chains of near
+neighbours, whatever their direction: a harvester's passes, a boat's tracks, cross-sections. Beyond the outline, which
+is the convex hull, a map has samples on one side only.
+"""
 
 from __future__ import annotations
 
 from typing import Callable
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import ConvexHull, cKDTree
+from scipy.spatial.distance import cdist
 
 from ..arrays import TINY, Array, chunks
 from ..tuning import TUNING
-from .groups import BATCH, components
-from .search import build_tree, nearest
+from .search import build_tree, group_means, label_rows, nearest, spacing
+
+#: Stations handled between two checks for a cancel.
+_BATCH = 2**15
+#: Up to this many independent places are chosen one by one. More are counted on a grid, which is quicker.
+_COUNTED_EXACTLY = 100
+
+
+def components(pairs: Array, count: int) -> Array:
+    """Label ``count`` points, of which each column of ``pairs`` links two."""
+    graph = csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def find_clusters(tree: cKDTree, check: Callable[[], None]) -> Array:
+    """Label stations by cluster, or as one station whose position wanders. Any other station is alone."""
+    own, linked, links = np.arange(tree.n), TUNING.cluster[0] * spacing(tree), []
+    for part in chunks(tree.n, _BATCH):
+        check()
+        rows = tree.indices[part]  # In the tree's own order, the search is several times quicker.
+        index, distance = nearest(tree, tree.data[rows], TUNING.closest, rows)
+        near = distance <= linked
+        # One link for each station says as much as all of them, and keeps the last step short enough to cancel.
+        stations, ends = np.unique(np.r_[rows[near.nonzero()[0]], index[near]], return_inverse=True)
+        joined = components(ends.reshape(2, -1), len(stations))
+        links.append([stations, stations[np.unique(joined, return_index=True)[1][joined]]])
+    label = components(np.hstack(links), tree.n)
+    check()
+    body = np.bincount(label)[label] > TUNING.cluster[1] * tree.n
+    return np.unique(np.where(body, tree.n + own, label), return_inverse=True)[1]
+
+
+def square_labels(coords: Array, distance: float) -> Array:
+    """Label points by the squares of a grid on which points in different squares are usually ``distance`` apart."""
+    return label_rows(np.floor(coords / (3 / 2 * distance)))
+
+
+def count_apart(coords: Array, distance: float) -> int:
+    """Return about how many of the points can be chosen with none within ``distance`` of another."""
+    if not len(coords):
+        return 0
+    if (count := int(square_labels(coords, distance).max()) + 1) > _COUNTED_EXACTLY:
+        return count
+    cell = square_labels(coords, distance / 3)  # The coarser grid would count a cluster on its lines twice.
+    centres = group_means(cell, np.bincount(cell), coords)
+    close, free, count = cdist(centres, centres) <= distance, np.ones(len(centres), bool), 0
+    while free.any():
+        free &= ~close[free.argmax()]
+        count += 1
+    return count
 
 
 class _Chains:
@@ -23,7 +79,7 @@ class _Chains:
 
     def in_batches(self, work: Callable[[Array], object], items: Array) -> list:
         results = []
-        for part in chunks(len(items), BATCH):
+        for part in chunks(len(items), _BATCH):
             self._check()
             results.append(work(items[part]))
         return results
@@ -97,3 +153,19 @@ def find_lines(tree: cKDTree, check: Callable[[], None]) -> Array | None:
         return None
     label, lines, share = _chained(tree, check)
     return label if lines >= 3 and share >= TUNING.share_on_lines else None
+
+
+class Outline:
+    """Takes standardized positions on the ground. Stations all over the globe have no outside."""
+
+    def __init__(self, stations: Array) -> None:
+        self._edges = np.empty((0, 3))
+        if np.ptp(stations[:, 2:], axis=0).sum() < 1:
+            # The small triangle gives stations on one line a hull too.
+            corners = np.vstack([stations[:, :2], stations[0, :2] + TINY * np.eye(2)])
+            self._edges = ConvexHull(corners, qhull_options="QJ").equations
+
+    def outside(self, ground: Array) -> Array:
+        """Mark the positions beyond the outermost stations."""
+        parts = (ground[part, :2] @ self._edges[:, :2].T + self._edges[:, 2] for part in chunks(len(ground), 8192))
+        return np.concatenate([(beyond > TINY).any(axis=1) for beyond in parts])
