@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Callable
 
 from spatial_conformal.core import SpatialConformal
-from spatial_conformal.core.tuning import TUNING
+from spatial_conformal.core.tuning import BySize, Prior, Transition
 
 NEVER = 1e9
 #: Stands for a step, in the rules that only the intervals of areas have.
@@ -62,16 +62,16 @@ RULES = [
     Rule(1, "Heaps are floors, caps or ranges", {"heap_share": NEVER}, _is_heaped),
     Rule(2, "Lines of samples are groups", {"share_on_lines": NEVER}, _is_grouped, areas=True),
     Rule(2, "Neighbours are sought along the grain", {"searched_anisotropy": NEVER}, _is_anisotropic),
-    Rule(3, "The transformation", {"transform_sd": (1e-6, 1e-6, 1e-6)}),
+    Rule(3, "The transformation", {"skew_sd": 1e-6, "tails_sd": 1e-6, "imbalance_sd": 1e-6}),
     Rule(3, "Its least slope", {"least_slope": 0}),
-    Rule(4, "Smoothness is fitted", {"smoothness": (-20, 1e-3), "smooth_tail": 0}),
+    Rule(4, "Smoothness is fitted", {"smoothness": Prior(-20, 1e-3), "smooth_tail": 0}),
     Rule(4, "Its prior has a long tail", {"smooth_tail": 0}, _has_no_variables),
     Rule(5, "Anisotropy is tried in several directions", {"search_directions": 0}),
     Rule(6, "The blend's weights are drawn together", {"blend_prior": 0}, _has_variables),
-    Rule(7, "Areas are hidden", {"gap_holdouts": (0, 0)}),
-    Rule(7, "Clusters are hidden whole", {"cluster": (0, TUNING.cluster[1])}),
+    Rule(7, "Areas are hidden", {"gap_holdouts": BySize(0, 0)}),
+    Rule(7, "Clusters are hidden whole", {"cluster_spacings": 0}),
     Rule(8, "The neighbours' errors scale the kriging variance", {"variance_prior": NEVER}),
-    Rule(8, "Outliers count less", {"outlier": (1e3, 1e3)}),
+    Rule(8, "Outliers count less", {"outlier_from": 1e3, "outlier_cap": 1e3}),
     Rule(9, "The local bias", {"bias_penalty": NEVER}),
     Rule(9, "The local scale", {"scale_penalty": NEVER}),
     Rule(9, "The forest of the value", {"value_weight": 0}),
@@ -79,14 +79,20 @@ RULES = [
     Rule(10, "The process, against the error model alone", {"even_trust": 1e-3}),
     Rule(10, "Student's t", {"least_freedom": NEVER}),
     Rule(10, "Its count of independent places", {"independent_share": 0}),
-    Rule(11, "Wider tails beyond a detection limit", {"unseen_slope": (0, 0)}, _is_censored, areas=True),
+    Rule(
+        11,
+        "Wider tails beyond a detection limit",
+        {"unseen_slope_away": 0, "unseen_slope_toward": 0},
+        _is_censored,
+        areas=True,
+    ),
     Rule(11, "Preferential sampling is corrected", {"density_blur": 0}, _is_favoured, areas=True, refits=True),
-    Rule(11, "A lone reading may be real", {"lone_reading": (NEVER, 2 * NEVER)}),
-    Rule(12, "The conformal correction", {"correction_prior": (NEVER, NEVER)}),
-    Rule(12, "It is drawn toward 1", {"correction_prior": (1e-3, 1e-3)}),
+    Rule(11, "A lone reading may be real", {"lone_reading": Transition(NEVER, 2 * NEVER)}),
+    Rule(12, "The conformal correction", {"widening_prior": NEVER, "narrowing_prior": NEVER}),
+    Rule(12, "It is drawn toward 1", {"widening_prior": 1e-3, "narrowing_prior": 1e-3}),
     Rule(12, "It aims higher in gaps", {"gap_margin": 0}),
     Rule(AREAS, "The check on hidden areas", {"area_prior": NEVER}, areas=True),
-    Rule(AREAS, "The factor for a mean", {"area_caution": (1, TUNING.area_caution[1])}, areas=True),
-    Rule(AREAS, "The factor for a share", {"area_caution": (TUNING.area_caution[0], 1)}, areas=True),
+    Rule(AREAS, "The factor for a mean", {"mean_caution": 1}, areas=True),
+    Rule(AREAS, "The factor for a share", {"share_caution": 1}, areas=True),
     Rule(AREAS, "The error that the assumed shape brings", {"assumed_share": 0}, areas=True),
 ]

@@ -15,7 +15,7 @@ from .arrays import Array, some
 from .calibration.map_folds import box_cells, map_folds
 from .catalog import METHODS
 from .decisions.assessment import CELLS
-from .decisions.ranking import Comparison, Survey, Trial, judge
+from .decisions.ranking import Comparison, Trial, WeightedRows, judge
 from .errors import InputError
 from .estimator import SpatialConformal
 from .fit import Fit
@@ -112,10 +112,10 @@ def compare(
             if curves and number == 0:
                 curve[name] = fit.coverage_curve(quiet)
 
-    survey, found = Survey(folds.weight, folds.block), {name: results[name][rows] for name in methods}
+    weighted, found = WeightedRows(folds.weight, folds.block), {name: results[name][rows] for name in methods}
     trials = [
         Trial(name, found[name], scores, seconds[name], curve.get(name, []), standing)
-        for name, (scores, standing) in judge(found, y[rows], codes[rows], survey, alpha).items()
+        for name, (scores, standing) in judge(found, y[rows], codes[rows], weighted, alpha).items()
     ]
     best = next(trial.method for trial in trials if trial.standing.verdict == "recommended")
-    return Comparison(rows, trials, best, folds, space.unit, survey.blocks)
+    return Comparison(rows, trials, best, folds, space.unit, weighted.blocks)

@@ -22,7 +22,7 @@ from .inputs.boundaries import Boundaries
 from .inputs.mistakes import find_strays
 from .inputs.second_variables import second_variables
 from .inputs.standardizer import Roles
-from .inputs.table import Observations, PointTable, censoring_codes, floats, group_numbers, one_for_each, reading_errors
+from .inputs.table import Observations, PointTable, censoring_codes, floats, group_numbers, one_for_each, stated_error
 from .intervals import Intervals
 from .process.variogram import Variogram
 from .progress import Progress
@@ -146,7 +146,7 @@ class SpatialConformal:
         #: Marks the rows that were fitted.
         self.used_ = used = np.isfinite(y) & roles.predictable(points)
         self._points = points
-        usable = Observations(points, y, codes, group, reading_errors(error, used))[used]
+        usable = Observations(points, y, codes, group, stated_error(error, used))[used]
         others, boundaries = second_variables(secondary, points), Boundaries.check(barriers, within, edge, points.crs)
         self._adopt(Fit(usable, others, boundaries, roles, self.geographic_, self.settings, progress))
         #: ``y``, with a plausible draw for each non-detect or reading with an error. Held-out coverage counts these.
@@ -173,10 +173,10 @@ class SpatialConformal:
         self.model_, self.chosen_ = fit.settings.model, dict(fit.method.chosen)
         if fit.sample.locations.timed:
             self.chosen_["distance_per_time"] = space.time_rate * space.unit / space.time_unit
-        #: The lower limit in force, the variables left out as constant, and the distance beyond which a point is far.
+        #: The minimum in force, the variables left out as constant, and the distance beyond which a point is far.
         self.minimum_, self.constant_features_ = fit.scales.target.minimum, fit.scales.encoder.constant
         self.reach_ = fit.method.reach * space.unit
-        #: The upper limit in force, and whether the search for the covariance reached a maximum of the likelihood.
+        #: The maximum in force, and whether the search for the covariance reached a maximum of the likelihood.
         self.maximum_, self.converged_ = fit.target.maximum, fit.converged
         #: Whether trees took part in the predictor ``auto``. Without an explanatory variable it is kriging alone.
         self.blended_ = self.model_ == "auto" and bool(fit.scales.columns)

@@ -75,7 +75,7 @@ class Fit:
             low, high = (np.median(values[censored == s]) if s in censored else s * np.inf for s in (-1, 1))
             measured = values[censored == 0]  # A diluted sample's limit may lie far above what others measured.
             self._measurable = float(min(low, measured.min())), float(max(high, measured.max()))
-            if (unsure := (censored != 0) | (self._records.sd > 0)).any():
+            if (unsure := (censored != 0) | (self._records.error > 0)).any():
                 latent, inverse = self._field().sample, self._field().process.transform.inverse
                 expected, drawn = (np.where(unsure, inverse(z), values) for z in (latent.y, latent.drawn))
                 self.sample = self.sample.with_records(replace(Records.exact(expected), drawn=drawn))

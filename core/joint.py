@@ -47,7 +47,7 @@ def _area_factor(method: CrossLscp, progress: Progress) -> float:
                 place, matrix = sample.place[hidden.row[rows]], posterior.covariance(sample.locations[hidden.row[rows]])
                 matrix += c.nugget * (place[:, None] == place) + c.replicate * np.eye(len(rows))
                 weights: Array = 1 / np.sqrt(np.diag(matrix))
-                found.append(min(errors[rows].sum() ** 2 / (weights @ matrix @ weights), TUNING.outlier[1] ** 2))
+                found.append(min(errors[rows].sum() ** 2 / (weights @ matrix @ weights), TUNING.outlier_cap**2))
         return found
 
     numbers = [number for number, holdout in enumerate(method.holdouts) if holdout.pattern == Pattern.GAP]
@@ -55,7 +55,7 @@ def _area_factor(method: CrossLscp, progress: Progress) -> float:
     # The same rows are hidden several times, and in areas of both sizes.
     count = min(len(errors) / 3, float(at_lags(method.mixture.pairs, np.array(TUNING.area_sides) / 2)[0]))
     variance = (TUNING.area_prior + count * np.mean(errors or [1.0])) / (TUNING.area_prior + count)
-    return TUNING.area_caution[0] * float(np.sqrt(variance))
+    return TUNING.mean_caution * float(np.sqrt(variance))
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ def keep_freed_memory() -> None:
 
 
 _lock = threading.Lock()
-_limits: list[Any] = []
+_holds: list[Any] = []
 
 
 @cache
@@ -128,13 +128,13 @@ def _controller() -> Any:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread. The limit is process-wide, so the last user to leave lifts it."""
+    """Hold BLAS to one thread. The hold is process-wide, so the last user to leave lifts it."""
     with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+        _holds.append(None if _holds else _controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
         with _lock:
-            limit = _limits.pop()
-            if limit is not None:
-                limit.restore_original_limits()
+            hold = _holds.pop()
+            if hold is not None:
+                hold.restore_original_limits()

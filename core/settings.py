@@ -58,7 +58,7 @@ class Settings:
             raise InputError(f"NEIGHBORS must be between 1 and {MAX_NEIGHBORS:,}, not {self.neighbors}.")
         if self.bandwidth is not None and not 0 < self.bandwidth < math.inf:
             raise InputError(f"BANDWIDTH must be greater than 0, not {self.bandwidth:g}.")
-        if any(limit is not None and math.isnan(limit) for limit in (self.minimum, self.maximum)):
+        if any(end is not None and math.isnan(end) for end in (self.minimum, self.maximum)):
             raise InputError("MINIMUM and MAXIMUM must be numbers, not NaN.")
         if self.minimum is not None and self.maximum is not None and self.minimum >= self.maximum:
             raise InputError(f"MINIMUM ({self.minimum:g}) must be less than MAXIMUM ({self.maximum:g}).")

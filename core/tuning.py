@@ -1,29 +1,58 @@
 """Every hand-set number that changes the default method's results, each with its reason.
 
-The headings are the steps of docs/method.md. A pair is a prior's mean and standard deviation, the two ends of a ramp,
-or the values for a small and a large sample, as its comment says. Lengths are in survey radii: the root mean square
-distance of the observations from their centre. None of this is public. The ablation benchmark switches rules off by
-changing these numbers, and docs/benchmarks.md gives what each rule earns. The sizes of tables and batches, numerical
-guards, and the thresholds of the verdict stay beside their code.
+The headings are the steps of docs/method.md. Numbers that share a comment follow its order. Lengths are in survey
+radii: the root mean square distance of the observations from their centre. None of this is public. The ablation
+benchmark switches rules off by changing these numbers, and docs/benchmarks.md gives what each rule earns. The sizes
+of tables and batches, numerical guards, and the thresholds of the verdict stay beside their code.
 """
+
+# ruff: noqa: RUF009  (the defaults are named tuples, which cannot change)
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import smoothstep
 
-Pair = tuple[float, float]
+
+class Prior(NamedTuple):
+    """A normal prior."""
+
+    mean: float
+    sd: float
+
+
+class Transition(NamedTuple):
+    """Where a rule starts to apply, and where it applies in full."""
+
+    start: float
+    end: float
+
+
+class BySize(NamedTuple):
+    """The values for a small sample and for a large one."""
+
+    small: float
+    large: float
+
+
+class ByRows(NamedTuple):
+    """The values at some numbers of rows, between which they are interpolated."""
+
+    rows: tuple[int, ...]
+    values: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Tuning:
     # Sample size
 
-    #: A sample is small up to the first number of places, and large from the second. What depends on it glides.
-    large_sample: Pair = (700, 4000)
+    #: A sample is small up to so many places, and large from so many. What depends on it glides between them.
+    small_sample: int = 700
+    large_sample: int = 4000
     #: The most rows that a tally looks at. More would cost time and change nothing.
     enough_rows: int = 50_000
 
@@ -34,7 +63,8 @@ class Tuning:
     #: A heap at the lowest or highest value is a floor or a cap if it is this many times any heap between them.
     bound_heap: float = 3
     #: Predictions, and bounds, stay within this many observed ranges of that range, so that no trend runs away.
-    excursion: Pair = (1, 5)
+    prediction_excursion: float = 1
+    bound_excursion: float = 5
     #: The commonest categories of a variable that get an effect of their own. Rarer ones have too few rows.
     categories: int = 40
     #: A variable is novel this share of its range outside it, since a sample never holds the very extremes.
@@ -50,15 +80,17 @@ class Tuning:
     #: Each resolution's blocks are this many times as wide as the last one's, and at most this share as many.
     block_growth: float = 3
     block_thinning: float = 0.7
-    #: The first blocks suit the denser part of the sample: this quantile of the spacing, times the second number.
-    first_blocks: Pair = (0.3, 1.8)
-    #: Ramp: blocks take over as the nearest neighbour goes from this share of the farthest's distance to the second.
+    #: The first blocks suit the denser part of the sample: this quantile of the spacing, times this factor.
+    first_block_quantile: float = 0.3
+    first_block_factor: float = 1.8
+    #: Blocks take over as the nearest neighbour goes through these shares of the farthest's distance.
     #: Among evenly scattered points the share is below 0.4.
-    handover: Pair = (0.45, 0.8)
+    handover: Transition = Transition(0.45, 0.8)
     #: From this ratio of ranges, neighbours are sought along the grain of the field.
     searched_anisotropy: float = 2
-    #: Stations within this many usual spacings are one cluster, unless that holds over the second share of them all.
-    cluster: Pair = (4, 0.4)
+    #: Stations within this many usual spacings are one cluster, unless that holds over this share of them all.
+    cluster_spacings: float = 4
+    largest_cluster: float = 0.4
     #: A line's next link is among this many neighbours, and links within this ratio of length are tried together.
     line_neighbors: int = 12
     line_band: float = 1.15
@@ -72,15 +104,20 @@ class Tuning:
     #: Lines are used if this share of the stations are on one. Random points reach about 0.2 by chance.
     share_on_lines: float = 0.4
     #: To save time, a large survey is searched whole only if so many patches of so many stations reach this part of it.
-    line_screen: tuple[int, int, float] = (20, 200, 0.75)
+    screen_patches: int = 20
+    screen_stations: int = 200
+    screen_part: float = 0.75
 
     # 3. The transformation
 
     #: The standard deviations of the priors on its skew, its tails and their imbalance.
-    transform_sd: tuple[float, ...] = (1.0, 0.5, 0.3)
-    #: It bends by rank for this share, so that it can follow the bulk of a long-tailed target. Ranks are smoothed
-    #: over the second number of standard deviations.
-    transform_rank: Pair = (0.75, 0.3)
+    skew_sd: float = 1.0
+    tails_sd: float = 0.5
+    imbalance_sd: float = 0.3
+    #: It bends by rank for this share, so that it can follow the bulk of a long-tailed target.
+    rank_share: float = 0.75
+    #: Ranks are smoothed over this many standard deviations.
+    rank_bandwidth: float = 0.3
     #: Its slope is at least this share of a logarithm's. A stronger squeeze would turn noise among the ordinary
     #: values into wild uncertainty at a hot spot.
     least_slope: float = 0.7
@@ -88,44 +125,47 @@ class Tuning:
     # 4. Priors of the covariance, on logarithms unless they say otherwise. Sills are in short-range sills.
 
     #: The long-range sill, and the lasting one. Nothing says beforehand which structure is larger.
-    long_sill: Pair = (0, 1.4)
+    long_sill: Prior = Prior(0, 1.4)
     #: The short range, about the geometric mean of the spacing and the survey radius. The long one is about the radius.
-    short_range: Pair = (-0.15, 1.1)
-    long_range: Pair = (0.3, 0.7)
+    short_range: Prior = Prior(-0.15, 1.1)
+    long_range: Prior = Prior(0.3, 0.7)
     #: The nugget, in variances of the target. Where no samples are close, the data cannot rule out much noise, and too
     #: little costs more coverage than too much costs width. So the prior leans high.
-    nugget: Pair = (-1.3, 1.7)
+    nugget: Prior = Prior(-1.3, 1.7)
     #: The logit of the stable model's power less 1. Most real fields are rough, and smoothness has to be shown.
-    smoothness: Pair = (-2, 1.4)
+    smoothness: Prior = Prior(-2, 1.4)
     #: Where that logit is θ standard deviations above its prior mean, it gains this times θ². A water table is very
     #: smooth, and a model that is only nearly so takes its noise for detail. This is for position alone: nothing is
     #: that smooth in explanatory variables, which share the lag.
     smooth_tail: float = 0.3
-    #: Half the log ratio of the ranges is about the first number, with tails that grow at the second rate.
-    anisotropy: Pair = (0.1, 1)
+    #: Half the log ratio of the ranges is about this scale, with tails that grow at this rate.
+    anisotropy_scale: float = 0.1
+    anisotropy_growth: float = 1
     #: The sill and the range of a group's own error. Many lines have none, so the sill's prior is low and wide.
-    group_sill: Pair = (-4, 3)
-    group_range: Pair = (0.5, 1.2)
+    group_sill: Prior = Prior(-4, 3)
+    group_range: Prior = Prior(0.5, 1.2)
     #: The standard deviation for all that concerns time, whose scale is known only roughly.
     time_sd: float = 2.5
     #: The variables that follow the target most closely enter the covariance and the error model. More cost time.
     leading_variables: int = 14
     #: Summed over those variables: their relevance, and the variance of their coefficients over the map.
-    relevance: Pair = (-2, 1.7)
-    varying_coefficient: Pair = (-4, 2)
+    relevance: Prior = Prior(-2, 1.7)
+    varying_coefficient: Prior = Prior(-4, 2)
     #: The variance of a slope across the map or in time.
-    slope: Pair = (-2.5, 2)
+    slope: Prior = Prior(-2.5, 2)
     #: The trend is believed to this many times the distance of the outermost observation from the centre.
     trend_radius: float = 1.5
 
     # 5. The likelihood and its search
 
-    #: Up to this many places the likelihood is exact. A large sample has a patch of the second number over the map,
-    #: and compact patches of the third: so many from the sample, and so many from each ever thinner part of it.
+    #: Up to this many places the likelihood is exact. A large sample has a patch of so many places over the map,
+    #: and compact patches of so many.
     exact_likelihood: int = 400
     wide_patch: int = 250
     compact_patch: int = 80
-    patches: Pair = (20, 7)
+    #: The most compact patches from the sample, and from each part of it that is so many times thinner than the last.
+    sample_patches: int = 20
+    thinned_patches: int = 7
     patch_thinning: int = 6
     #: The search stops when a step would gain less than this in log likelihood, and gives up after so many steps.
     search_tolerance: float = 0.02
@@ -142,19 +182,20 @@ class Tuning:
     replicate_prior: float = 10
     #: In a network of stations, one step of time counts as between these multiples of their spacing, so that
     #: neighbours include both other stations and other times.
-    network_step: Pair = (0.5, 4)
+    least_network_step: float = 0.5
+    most_network_step: float = 4
 
     # 6. Kriging and the trees
 
-    #: Ramp: between these numbers of places, the one exact system gives way to local ones of so many neighbours.
-    exact_kriging: Pair = (350, 500)
+    #: Between these numbers of places, the one exact system gives way to local ones of so many neighbours.
+    exact_kriging: Transition = Transition(350, 500)
     kriging_neighbors: int = 20
     #: A neighbour near the edge of a local system gets this share of the semivariance there as noise, so it fades out.
     edge_noise: float = 0.1
     #: A block's mean differs from the value at its centre by about this share of the semivariance at its radius.
     block_noise: float = 0.2
-    #: Small and large sample: the predictor's trees. In a large one, kriging supplies the detail.
-    trees: Pair = (32, 20)
+    #: The predictor's trees. In a large one, kriging supplies the detail.
+    trees: BySize = BySize(32, 20)
     #: Each sees this share of the places, up to so many rows, and tries this share of the columns at each split.
     tree_share: float = 0.7
     tree_rows: int = 12_000
@@ -164,16 +205,17 @@ class Tuning:
 
     # 7. Hold-outs
 
-    #: Small and large sample: the random folds, and the hold-outs of areas. A small one can spare few rows at a time.
-    random_folds: Pair = (10, 5)
-    gap_holdouts: Pair = (12, 6)
+    #: The random folds, and the hold-outs of areas. A small one can spare few rows at a time.
+    random_folds: BySize = BySize(10, 5)
+    gap_holdouts: BySize = BySize(12, 6)
     #: The regions across which the error model is checked. Each is made of several compact parts, of so many in all.
     regions: int = 5
     region_parts: int = 32
     #: With fewer stations or named groups than this, hiding whole ones would leave too little to fit.
     fewest_units: int = 8
-    #: Hidden areas hold about the first share of the stations, and at most the second, so the rest is like the sample.
-    hidden_share: Pair = (0.2, 0.5)
+    #: Hidden areas hold about this share of the stations, and at most this, so the rest is like the sample.
+    usual_hidden_share: float = 0.2
+    most_hidden_share: float = 0.5
     #: The radius of the widest hidden area, about a quarter of the map, and the stations' shares in wide, middling and
     #: narrow ones. Wide areas need the most, since they are few.
     widest_gap: float = 0.7
@@ -181,7 +223,8 @@ class Tuning:
     #: The quantiles of time after which everything is hidden.
     futures: tuple[float, ...] = (0.45, 0.65, 0.8, 0.92)
     #: The most random pairs that train the error model, and the most of each other kind. More gain nothing.
-    most_pairs: Pair = (16_000, 7_000)
+    most_random_pairs: int = 16_000
+    most_other_pairs: int = 7_000
 
     # 8. The neighbourhood
 
@@ -191,8 +234,9 @@ class Tuning:
     variance_prior: float = 8
     #: The neighbours' residuals are only hints, so a large sample makes them from few neighbours, which is far quicker.
     residual_neighbors: int = 12
-    #: An error is an outlier from the first number of standard deviations, and counts as no more than the second.
-    outlier: Pair = (3, 5)
+    #: An error is an outlier from this many standard deviations, and counts as no more than this many.
+    outlier_from: float = 3
+    outlier_cap: float = 5
 
     # 9. The error model
 
@@ -207,11 +251,11 @@ class Tuning:
     log_offset: float = 0.15
     #: The scale may bend where the prediction passes these of its quantiles.
     scale_knots: tuple[float, ...] = (0.02, 0.25, 0.5, 0.75, 0.98)
-    #: Small and large sample: the trees of each forest for each region, and the pairs in a leaf of the residual's
+    #: The trees of each forest for each region, and the pairs in a leaf of the residual's
     #: forest and of the value's. A large sample does as well with fewer trees and larger leaves, and is quicker.
-    quantile_trees: Pair = (8, 4)
-    residual_leaf: Pair = (30, 60)
-    value_leaf: Pair = (15, 25)
+    quantile_trees: BySize = BySize(8, 4)
+    residual_leaf: BySize = BySize(30, 60)
+    value_leaf: BySize = BySize(15, 25)
     #: The share of the columns tried at each split, and the share of the pairs in each tail that splits look for.
     quantile_columns: float = 0.4
     split_tail: float = 0.08
@@ -232,21 +276,22 @@ class Tuning:
     # 11. What hidden rows cannot show
 
     #: Beyond a detection limit, the log of the transformation's slope is unsure, since nothing was seen: by this much
-    #: away from the limit, and by the second number toward it, where the logarithm near the floor already helps.
-    unseen_slope: Pair = (0.45, 0.3)
+    #: away from the limit, and by this much toward it, where the logarithm near the floor already helps.
+    unseen_slope_away: float = 0.45
+    unseen_slope_toward: float = 0.3
     #: The density of the samples is that of so many nearest stations.
     density_neighbors: int = 6
     #: That density is blurred, so the true coefficient is about this many times its slope on the values.
     density_blur: float = 1.75
-    #: Ramp: the t statistic over which a link between density and value goes from chance to a fact.
-    preference_evidence: Pair = (0.8, 2)
-    #: Ramp: the unexplained variance of the log density, in that of random points, at which it has other causes.
-    other_causes: Pair = (2, 5)
-    #: Ramp: the standard deviation of log(density × squared distance to the nearest station), from a planned pattern to
+    #: The t statistic over which a link between density and value goes from chance to a fact.
+    preference_evidence: Transition = Transition(0.8, 2)
+    #: The unexplained variance of the log density, in that of random points, at which it has other causes.
+    other_causes: Transition = Transition(2, 5)
+    #: The standard deviation of log(density × squared distance to the nearest station), from a planned pattern to
     #: places chosen one by one. Random points have about 1.2.
-    irregularity: Pair = (0.4, 0.75)
-    #: Ramp: a reading this many standard deviations from what its neighbours predict may be a small hot spot.
-    lone_reading: Pair = (2.5, 4)
+    irregularity: Transition = Transition(0.4, 0.75)
+    #: A reading this many standard deviations from what its neighbours predict may be a small hot spot.
+    lone_reading: Transition = Transition(2.5, 4)
     #: It then counts out to this share of the distance to the next sample.
     lone_radius: float = 0.4
 
@@ -255,7 +300,8 @@ class Tuning:
     #: β* is a mean of all β whose widths are within about this share of the least. The exact minimum draws seams.
     softness: float = 0.05
     #: A factor of 1 counts as so many independent pairs: against widening, and against narrowing, which costs more.
-    correction_prior: Pair = (35, 65)
+    widening_prior: float = 35
+    narrowing_prior: float = 65
     #: Real gaps are seldom as random as hidden ones, so there the correction aims this much above 1 - α. It gets there
     #: over so many doublings of the distance, so that no halo forms around the points.
     gap_margin: float = 0.025
@@ -264,7 +310,7 @@ class Tuning:
     # 13. Second variables
 
     #: The log variance of the coefficients a and b. It is wide, so that a variable that says nothing gets none.
-    drift_slope: Pair = (-3, 2)
+    drift_slope: Prior = Prior(-3, 2)
     #: A reading within this share of the second variable's spacing from a hidden row is hidden with it.
     twin: float = 0.25
 
@@ -280,7 +326,7 @@ class Tuning:
     detour_coordinates: int = 8
     least_detour: float = 0.1
     #: The prior on how much a detour counts in a structure's lag, against as long a straight way.
-    detour_weight: Pair = (0, 1)
+    detour_weight: Prior = Prior(0, 1)
 
     # 15. The edge
 
@@ -294,16 +340,19 @@ class Tuning:
 
     #: The draws of each area's errors.
     draws: int = 400
-    #: An area is stood for by the first number of cells, plus the second for each observation near it, up to the most.
-    #: With explanatory variables, which make neighbouring cells unlike, it takes three times the first.
-    stand_ins: Pair = (16, 4)
+    #: An area is stood for by a base number of cells, plus so many for each observation near it, up to the most.
+    #: With explanatory variables, which make neighbouring cells unlike, it takes three times the base.
+    base_stand_ins: int = 16
+    stand_ins_per_station: int = 4
     most_stand_ins: int = 500
-    #: A fitted covariance is a little too sure of what averaging gains, and more so for a share, whose cells' noise is
-    #: seldom quite independent. These are the factors for a mean's standard deviation, and on top of that a share's.
-    area_caution: Pair = (1.1, 1.1)
-    #: That first factor counts as this many hidden areas, which have these sides.
+    #: A fitted covariance is a little too sure of what averaging gains. This is the factor for a mean's standard
+    #: deviation.
+    mean_caution: float = 1.1
+    #: A share takes this factor on top, since its cells' noise is seldom quite independent.
+    share_caution: float = 1.1
+    #: The factor for a mean counts as this many hidden areas, which have these sides.
     area_prior: float = 30
-    area_sides: Pair = (0.25, 0.7)
+    area_sides: tuple[float, ...] = (0.25, 0.7)
     #: What a mean owes to the assumed shape of the distribution, or to the correction for preferential sampling, is
     #: unsure by this share. That error is the same all over the map, so it does not average out.
     assumed_share: float = 0.25
@@ -319,20 +368,22 @@ class Tuning:
 
     #: A grid with fewer cells than this across the observations is cheap, and is computed directly.
     fine_grid: int = 250
-    #: The share of the width by which the lattice may miss: at the first numbers of rows and at the second. It grows
-    #: as the forests' own jitter does, which no refinement would smooth. Explanatory variables add to that.
-    lattice_tolerance: tuple[Pair, Pair] = (1_000, 20_000), (0.015, 0.055)
-    lattice_tolerance_with_variables: tuple[Pair, Pair] = (250, 2_500), (0.05, 0.08)
-    #: The finest squares may miss by this many tolerances, and a single place by the second number.
-    lattice_slack: Pair = (2, 1.5)
+    #: The share of the width by which the lattice may miss. It grows with the rows as the forests' own jitter does,
+    #: which no refinement would smooth. Explanatory variables add to that.
+    lattice_tolerance: ByRows = ByRows(rows=(1_000, 20_000), values=(0.015, 0.055))
+    lattice_tolerance_with_variables: ByRows = ByRows(rows=(250, 2_500), values=(0.05, 0.08))
+    #: The finest squares may miss by this many tolerances, and a single place by this many.
+    finest_slack: float = 2
+    place_slack: float = 1.5
     #: The variables' effects are measured at this many places. One that none of them moved may change the result by
     #: this share of the width for each unit.
     lattice_probes: int = 160
     unknown_effect: float = 0.15
 
-    def by_size(self, places: int, ends: Pair) -> float:
+    def by_size(self, places: int, ends: BySize) -> float:
         """Return a setting for a sample of so many places, given its values for a small and for a large one."""
-        return ends[0] + (ends[1] - ends[0]) * float(smoothstep(np.log(places), *np.log(self.large_sample)))
+        largeness = float(smoothstep(np.log(places), *np.log([self.small_sample, self.large_sample])))
+        return ends.small + (ends.large - ends.small) * largeness
 
 
 TUNING = Tuning()

@@ -83,7 +83,8 @@ def gaps(sample: Sample, rng: np.random.Generator) -> list[Holdout]:
     sizes, count = np.bincount(station_group), round(TUNING.by_size(len(sample), TUNING.gap_holdouts))
     if len(sizes) < 3:
         return []
-    widest, (usual, most) = TUNING.widest_gap, np.array(TUNING.hidden_share) * tree.n
+    widest = TUNING.widest_gap
+    usual, most = TUNING.usual_hidden_share * tree.n, TUNING.most_hidden_share * tree.n
     narrowest, holdouts, turns = min(2 * spacing(tree), widest / 2), [], np.zeros(len(sizes))
     # Centres are drawn more evenly over the sampled area than the points lie, since the map is read that way.
     cell = label_rows(np.floor(4 * tree.data))

@@ -19,9 +19,9 @@ from ..products import product
 from ..progress import Progress
 from ..tuning import TUNING
 
-#: Without explanatory variables, fewer cells do where the errors in an area are much alike: so many, if the
-#: semivariance across it is below this share of that to the nearest observation.
-_ALIKE = ((9, 0.3), (4, 0.15))
+#: Without explanatory variables, fewer cells do where the errors in an area are much alike. Each number of cells does
+#: if the semivariance across the area is below its share of that to the nearest observation.
+_SHARE_BY_CELLS = {9: 0.3, 4: 0.15}
 _GOLDEN = (np.sqrt(5) - 1) / 2
 #: Weights are added up as whole numbers, this many to an area, so that no area's rounding reaches the next.
 _WHOLE = 2.0**40
@@ -32,11 +32,11 @@ def _wanted(fit: Fit, joint: JointDistribution, low: Array, high: Array) -> Arra
     radius = 5 / 4 * np.linalg.norm(corner - centre, axis=1)
     tree = fit.stations
     near = tree.query_ball_point(centre, radius, return_length=True)
-    count = np.minimum(TUNING.stand_ins[0] + TUNING.stand_ins[1] * near, TUNING.most_stand_ins)
+    count = np.minimum(TUNING.base_stand_ins + TUNING.stand_ins_per_station * near, TUNING.most_stand_ins)
     if fit.points.features:
-        return np.maximum(count, 3 * TUNING.stand_ins[0])
+        return np.maximum(count, 3 * TUNING.base_stand_ins)
     across, outside = joint.semivariance(radius), joint.semivariance(tree.query(centre)[0])
-    for fewer, share in _ALIKE:
+    for fewer, share in _SHARE_BY_CELLS.items():
         count[across < share * outside] = fewer
     return count
 
@@ -153,7 +153,7 @@ class AreaDraws:
         scores -= passing.astype(np.float32).reshape(*weights.shape, 1)
         scores /= np.sqrt(noise + 1e-4).astype(np.float32)[..., None]
         shares = (weights.astype(np.float32)[:, None] @ _normal_share(scores))[:, 0]
-        return Draws(means, TUNING.area_caution[1] * ratio * _centred(shares))
+        return Draws(means, TUNING.share_caution * ratio * _centred(shares))
 
 
 def _centred(draws: Array) -> Array:

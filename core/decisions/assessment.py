@@ -18,8 +18,10 @@ from ..progress import Progress
 CELLS = 4_000
 #: A map says more than the average from this skill up.
 LEAST_SKILL = 0.1
-#: With less than the first share checked a map is poor, and it takes the second to be good.
-CHECKED = (0.25, 0.8)
+#: With less than this share checked, a map is poor.
+LEAST_CHECKED = 0.25
+#: It takes this share checked for a map to be good.
+WELL_CHECKED = 0.8
 #: A test of the intervals needs enough points to expect this many misses.
 FEWEST_MISSES = 5
 #: From this coefficient, the samples are said to favour high values: they are half as dense again for each standard
@@ -60,9 +62,9 @@ class Assessment:
     @property
     def verdict(self) -> str:
         """``good``, ``caution`` or ``poor``."""
-        if not self.informative or self.holds == "no" or self.checked < CHECKED[0]:
+        if not self.informative or self.holds == "no" or self.checked < LEAST_CHECKED:
             return "poor"
-        return "good" if self.holds == "yes" and self.checked >= CHECKED[1] and not self.corrected else "caution"
+        return "good" if self.holds == "yes" and self.checked >= WELL_CHECKED and not self.corrected else "caution"
 
     def after(self, outcome: str) -> Assessment:
         """Return the assessment once another test has found ``outcome``, a value of ``holds``. It never improves."""

@@ -20,8 +20,10 @@ DEFAULT = METHODS[0]
 _FALSE_WIN = 0.025
 #: Scores within this share of each other are equal, however sure the difference is.
 _TRIFLE = 0.02
-#: To be called about equal, scores lie within the first share of each other, and surely within the second.
-_ALIKE = (0.1, 0.25)
+#: To be called about equal, scores lie within this share of each other.
+_ALIKE = 0.1
+#: They also lie within this share once the sampling error is added.
+_SURELY_ALIKE = 0.25
 #: Where fewer places than this are expected to miss, the misses that narrower intervals risk may not have shown.
 _FEWEST_MISSES = 2
 #: Each end of a coverage's range is wrong this often.
@@ -50,7 +52,7 @@ class Standing:
     margin: float
 
 
-class Survey:
+class WeightedRows:
     """Averages over weighted rows, with the sampling error that is left when each block counts as one draw."""
 
     def __init__(self, weight: Array, block: Array) -> None:
@@ -77,14 +79,16 @@ class Survey:
         return float(betaincinv(hits, misses + 1, tail)), float(betaincinv(hits + 1, misses, 1 - tail))
 
 
-def _choose(losses: Mapping[str, Array], missed: Mapping[str, float], survey: Survey, alpha: float, tail: float) -> str:
+def _choose(
+    losses: Mapping[str, Array], missed: Mapping[str, float], weighted: WeightedRows, alpha: float, tail: float
+) -> str:
     """Keep the first method until another clearly beats it. A baseline that missed far too often goes last."""
 
     def beats(name: str, other: str) -> bool:
-        if survey.blocks * alpha < _FEWEST_MISSES and missed[name] > missed[other]:
+        if weighted.blocks * alpha < _FEWEST_MISSES and missed[name] > missed[other]:
             return False
         gain = losses[other] - losses[name]
-        return survey.mean(gain) > max(survey.margin(gain, tail), _TRIFLE * survey.mean(losses[other]))
+        return weighted.mean(gain) > max(weighted.margin(gain, tail), _TRIFLE * weighted.mean(losses[other]))
 
     doubtful = {name for name in losses if name != DEFAULT and missed[name] > DOUBTFUL_MISSES * alpha}
     names = sorted(losses, key=lambda name: (name in doubtful, METHODS.index(name)))
@@ -94,27 +98,29 @@ def _choose(losses: Mapping[str, Array], missed: Mapping[str, float], survey: Su
     return best
 
 
-def rank(hits: Mapping[str, Array], scores: Mapping[str, Array], survey: Survey, alpha: float) -> dict[str, Standing]:
+def rank(
+    hits: Mapping[str, Array], scores: Mapping[str, Array], weighted: WeightedRows, alpha: float
+) -> dict[str, Standing]:
     """Judge each method from its hit and its interval score at every row.
 
     Only methods that are not short can be recommended. If all are short, their misses decide, and not their scores.
     """
     tail, misses = _FALSE_WIN / max(len(scores) - 1, 1), {name: 1.0 - hits[name] for name in scores}
-    plausible = {name: survey.share_range(hits[name], _FALSE_SHORTFALL) for name in scores}
+    plausible = {name: weighted.share_range(hits[name], _FALSE_SHORTFALL) for name in scores}
     short = {name: plausible[name][1] < 1 - _TOLERATED_MISSES * alpha for name in scores}
     losses = {name: scores[name] for name in scores if not short[name]} or misses
-    best = _choose(losses, {name: survey.mean(misses[name]) for name in scores}, survey, alpha, tail)
+    best = _choose(losses, {name: weighted.mean(misses[name]) for name in scores}, weighted, alpha, tail)
 
-    unit, standings = survey.mean(scores[best]) or 1.0, {}
+    unit, standings = weighted.mean(scores[best]) or 1.0, {}
     for name in scores:
         excess = (scores[name] - scores[best]) / unit
-        difference, margin = survey.mean(excess), survey.margin(excess, tail)
+        difference, margin = weighted.mean(excess), weighted.margin(excess, tail)
         if name == best or short[name]:
             verdict = "recommended" if name == best else "too narrow"
         elif difference > max(margin, _TRIFLE):
             verdict = "worse"
         else:
-            alike = abs(difference) <= min(_ALIKE[0], _ALIKE[1] - margin)
+            alike = abs(difference) <= min(_ALIKE, _SURELY_ALIKE - margin)
             verdict = "about equal" if alike else "cannot tell"
         standings[name] = Standing(verdict, short[name], plausible[name], difference, margin)
     return standings
@@ -156,7 +162,7 @@ class Comparison:
 
 
 def judge(
-    found: dict[str, Intervals], y: Array, codes: Array, survey: Survey, alpha: float
+    found: dict[str, Intervals], y: Array, codes: Array, weighted: WeightedRows, alpha: float
 ) -> dict[str, tuple[metrics.Scores, Standing]]:
     """Return each method's scores and standing. ``codes`` marks the non-detects among ``y``."""
     hits, losses, scores = {}, {}, {}
@@ -165,7 +171,7 @@ def judge(
         hits[name] = metrics.covered(intervals.lower, intervals.upper, y, codes)
         losses[name] = metrics.interval_score(low, high, value, alpha)
         coverage, width, score, error = map(
-            survey.mean, (hits[name], intervals.width, losses[name], (middle - value) ** 2)
+            weighted.mean, (hits[name], intervals.width, losses[name], (middle - value) ** 2)
         )
         scores[name] = metrics.Scores(len(y), coverage, width, score, math.sqrt(error))
-    return {name: (scores[name], standing) for name, standing in rank(hits, losses, survey, alpha).items()}
+    return {name: (scores[name], standing) for name, standing in rank(hits, losses, weighted, alpha).items()}

@@ -33,7 +33,7 @@ def components(pairs: Array, count: int) -> Array:
 
 def find_clusters(tree: cKDTree, check: Callable[[], None]) -> Array:
     """Label stations by cluster, or as one station whose position wanders. Any other station is alone."""
-    own, linked, links = np.arange(tree.n), TUNING.cluster[0] * spacing(tree), []
+    own, linked, links = np.arange(tree.n), TUNING.cluster_spacings * spacing(tree), []
     for part in chunks(tree.n, _BATCH):
         check()
         rows = tree.indices[part]  # In the tree's own order, the search is several times quicker.
@@ -45,7 +45,7 @@ def find_clusters(tree: cKDTree, check: Callable[[], None]) -> Array:
         links.append([stations, stations[np.unique(joined, return_index=True)[1][joined]]])
     label = components(np.hstack(links), tree.n)
     check()
-    body = np.bincount(label)[label] > TUNING.cluster[1] * tree.n
+    body = np.bincount(label)[label] > TUNING.largest_cluster * tree.n
     return np.unique(np.where(body, tree.n + own, label), return_inverse=True)[1]
 
 
@@ -135,12 +135,12 @@ def _chained(tree: cKDTree, check: Callable[[], None]) -> tuple[Array, int, floa
 
 def _may_have_lines(tree: cKDTree, check: Callable[[], None]) -> bool:
     """Say whether some random patches of a large survey have nearly the share on lines that the whole needs."""
-    count, size, part = TUNING.line_screen
+    count, size = TUNING.screen_patches, TUNING.screen_stations
     if tree.n < 2 * count * size:
         return True
     centres = tree.data[np.random.default_rng(0).choice(tree.n, count, replace=False)]
     patches = tree.data[np.unique(nearest(tree, centres, size)[0])]
-    return _chained(build_tree(patches), check)[2] >= part * TUNING.share_on_lines
+    return _chained(build_tree(patches), check)[2] >= TUNING.screen_part * TUNING.share_on_lines
 
 
 def find_lines(tree: cKDTree, check: Callable[[], None]) -> Array | None:

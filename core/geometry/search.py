@@ -95,7 +95,7 @@ class Resolution:
 
 
 @dataclass(frozen=True)
-class Layer:
+class Tier:
     """One resolution's part in describing some ``rows``: its ``share`` in each, and their nearest blocks."""
 
     resolution: int
@@ -107,8 +107,11 @@ class Layer:
 
 def build_resolutions(first: Resolution) -> list[Resolution]:
     """Merge the places on ever coarser grids, until the blocks are no more than one neighbourhood."""
-    (quantile, factor), fewest = TUNING.first_blocks, TUNING.neighbors
-    resolutions, side = [first], factor * spacing(first.tree, quantile, TUNING.closest)
+    fewest = TUNING.neighbors
+    resolutions, side = (
+        [first],
+        TUNING.first_block_factor * spacing(first.tree, TUNING.first_block_quantile, TUNING.closest),
+    )
     while len(last := resolutions[-1]) > fewest:
         block = label_rows(np.floor((last.coords - first.coords.min(axis=0) + TINY) / side))
         if block.max() < max(TUNING.block_thinning * len(last), fewest):
@@ -119,22 +122,22 @@ def build_resolutions(first: Resolution) -> list[Resolution]:
     return resolutions
 
 
-def find_layers(resolutions: list[Resolution], coords: Array, index: Array, distance: Array) -> list[Layer]:
+def find_tiers(resolutions: list[Resolution], coords: Array, index: Array, distance: Array) -> list[Tier]:
     """Share each location among the resolutions, given its neighbours at the first. The shares add up to 1.
 
     A resolution hands a location on to the next where its neighbours are all about equally far away.
     """
     rows: Array = np.arange(len(coords))
     left: Array = np.ones(len(coords))
-    layers, k = [], index.shape[1]
+    tiers, k = [], index.shape[1]
     for number, resolution in enumerate(resolutions):
         if number:
             index, distance = nearest(resolution.tree, coords[rows], k)
         ratio = soft_nearest(distance) / (distance[:, -max(k // 4, 1) :].mean(axis=1) + TINY)
         passed = smoothstep(ratio, *TUNING.handover) * (resolution is not resolutions[-1])
         if (kept := passed < 1).any():
-            layers.append(Layer(number, rows[kept], (left * (1 - passed))[kept], index[kept], distance[kept]))
+            tiers.append(Tier(number, rows[kept], (left * (1 - passed))[kept], index[kept], distance[kept]))
         rows, left = rows[passed > 0], (left * passed)[passed > 0]
         if not len(rows):
             break
-    return layers
+    return tiers

@@ -108,12 +108,12 @@ class Edge:
             raise InputError("No observation lies inside the study area, so its edge value cannot be used.")
         #: The width of the rim that the samples do not reach.
         self.rim = float(max(np.quantile(own, TUNING.rim_share), TUNING.rim_share * own.max()))
-        self._limit = 2 * own.max()
+        self._farthest = 2 * own.max()
         roots = self._roots(own)
         self._mean, self._sd = roots.mean(), max(roots.std(), roots.mean() / 10)
 
     def _roots(self, distance: Array) -> Array:
-        return np.sqrt(np.clip(distance, self.rim, self._limit))
+        return np.sqrt(np.clip(distance, self.rim, self._farthest))
 
     def variable(self, distance: Array) -> Array:
         """Return the standardized explanatory variable: the root of the distance, since most banks are steep."""

@@ -12,11 +12,11 @@ from scipy.spatial import cKDTree
 from ..arrays import Array, lazy
 from ..geometry.layout import find_clusters, find_lines
 from ..geometry.search import (
-    Layer,
     Resolution,
+    Tier,
     build_resolutions,
     build_tree,
-    find_layers,
+    find_tiers,
     group_means,
     label_rows,
     nearest,
@@ -33,8 +33,8 @@ class Records:
         value: What kriging takes. For a range it is the number that was reported, and on the latent scale its site.
         expected: What the other predictors learn from: the expected value within the range.
         drawn: What predictions are checked against: a value drawn within the range.
-        error: The variance of the error of ``value`` that is the row's own, beyond the nugget.
-        sd: The standard deviation of the reading's own error, as the caller gave it, on the scale of ``low``.
+        site_variance: The variance of ``value`` about the truth that is the row's own, beyond the nugget.
+        error: The standard deviation of the reading's own error, as the caller gave it, on the scale of ``low``.
         group: The number of the group whose error the row shares, as the caller named it. NaN for none.
     """
 
@@ -43,8 +43,8 @@ class Records:
     value: Array
     expected: Array
     drawn: Array
+    site_variance: Array
     error: Array
-    sd: Array
     group: Array
 
     @staticmethod
@@ -55,7 +55,7 @@ class Records:
     @property
     def ranged(self) -> Array:
         """Marks the rows that are known only as a range, or with an error."""
-        return (self.low < self.high) | (self.sd > 0)
+        return (self.low < self.high) | (self.error > 0)
 
     def __getitem__(self, rows: Array) -> Records:
         return Records(*(values[rows] for values in vars(self).values()))
@@ -135,11 +135,11 @@ class Neighbors:
     own: Array | None = None
 
     @lazy
-    def layers(self) -> list[Layer]:
+    def tiers(self) -> list[Tier]:
         """The neighbours at each resolution that suits some of the locations."""
         if self.own is not None:
-            return [Layer(0, np.arange(len(self.index)), np.ones(len(self.index)), self.index, self.distance)]
-        return find_layers(
+            return [Tier(0, np.arange(len(self.index)), np.ones(len(self.index)), self.index, self.distance)]
+        return find_tiers(
             self.sample.resolutions, self.sample.searched(self.locations.coords), self.index, self.distance
         )
 

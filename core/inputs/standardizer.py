@@ -145,11 +145,11 @@ class Standardizer:
     def records(self, rows: Observations) -> Records:
         """Return what is known of each row's value, standardized. A row that is a range takes no error as well."""
         records = self.target.records(rows.y, rows.censored, self.roles.offset(rows.points))
-        sd = snap(rows.error / (self.target.sd or np.inf))
-        return replace(records, group=rows.group, sd=np.where(records.ranged | (sd < _EXACT), 0, sd))
+        error = snap(rows.error / (self.target.sd or np.inf))
+        return replace(records, group=rows.group, error=np.where(records.ranged | (error < _EXACT), 0, error))
 
     def restore(self, found: Intervals, points: PointTable, encoded: Encoded, threshold: float | None) -> Intervals:
-        """Return a method's intervals in the caller's units, within the target's limits and flagged."""
+        """Return a method's intervals in the caller's units, within the target's possible range and flagged."""
         offset = self.roles.offset(points)
         prediction, lower, upper = self.target.restore(found.prediction, found.lower, found.upper, offset)
         if threshold is not None:

@@ -180,7 +180,7 @@ def group_numbers(groups: Any, count: int) -> Array:
     )
 
 
-def reading_errors(error: Any, needed: Array) -> Array:
+def stated_error(error: Any, needed: Array) -> Array:
     """Return the standard deviation of each row's error, or say which of the ``needed`` rows lacks a usable one."""
     if error is None:
         return np.zeros(len(needed))

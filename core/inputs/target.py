@@ -1,4 +1,4 @@
-"""The target's units and physical limits."""
+"""The target's units, and the range of its possible values."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _LARGEST = 1e150
 
 
 class Target:
-    """Standardizes the target and brings results back within its limits.
+    """Standardizes the target and brings results back within its possible range.
 
     An ``offset`` is a given prediction for each row, or 0. Only what it leaves is modelled.
 
@@ -96,7 +96,7 @@ class Target:
         return float(self.standardize(self.minimum, np.zeros(1))[0]) if applies else -np.inf
 
     def as_readings(self, values: Array, offset: Array) -> Array:
-        """Return standardized latent values as they would be read: within the limits, and whole if readings are.
+        """Return standardized latent values as they would be read: possible ones, and whole if readings are.
 
         They are rounded along ramps, not in steps, so that a mean over a few quantiles is smooth over the map.
         """
@@ -108,19 +108,19 @@ class Target:
         return (np.clip(values, self.minimum, self.maximum) - base) / (self.sd or 1.0)
 
     def restore(self, prediction: Array, lower: Array, upper: Array, offset: Array) -> tuple[Array, Array, Array]:
-        """Return the prediction and the bounds in the target's units, ordered and within its limits."""
+        """Return the prediction and the bounds in the target's units, ordered and within its possible range."""
         slack = 2.0**-23  # A bound that equals a tied value must still cover it after rounding.
         lower, upper = self.in_units(lower - slack, offset), self.in_units(upper + slack, offset)
-        return np.clip(self.in_units(prediction, offset, TUNING.excursion[0]), lower, upper), lower, upper
+        return np.clip(self.in_units(prediction, offset, TUNING.prediction_excursion), lower, upper), lower, upper
 
-    def in_units(self, values: Array, offset: Array, excursion: float = TUNING.excursion[1]) -> Array:
-        """Return standardized values in the target's units, held within its limits and near what was observed."""
+    def in_units(self, values: Array, offset: Array, excursion: float = TUNING.bound_excursion) -> Array:
+        """Return standardized values in the target's units, held in its possible range and near what was observed."""
         low, high, span = self._seen
         held = np.clip(self.centre + self.sd * values, low - excursion * span, high + excursion * span)
         return np.clip(offset + held, self.minimum, self.maximum)
 
     def exceedance(self, probability: Array, threshold: float, offset: Array) -> Array:
-        """Return the probability, made certain where the limits or a constant target settle it."""
+        """Return the probability, made certain where the possible range or a constant target settles it."""
         if not self.minimum <= threshold < self.maximum:
             return np.full(len(probability), float(threshold < self.minimum))
         return np.clip(probability, 0, 1) if self.sd else 1.0 * (offset + self.centre > threshold)

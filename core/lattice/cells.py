@@ -32,6 +32,7 @@ from .effects import BOUNDS, FAR, Effects, Slopes, UsualWidth, as_intervals, as_
 
 #: The sides of the squares, in cells.
 _SIDES = (32, 16, 8, 4)
+_COARSEST, _FINEST = max(_SIDES), min(_SIDES)
 #: Observations that are under this share of the cells are evaluated in one batch, rather than as squares need them.
 _FEW_OBSERVED = 0.01
 _NODES = np.array([(column, row) for column in range(3) for row in range(3)])
@@ -102,7 +103,7 @@ def fill(
         evaluate: Gives the results at any coordinates, followed by the variables there. ``x`` are the cells' own.
         observed: The places not to smooth over.
     """
-    margin, finest, columns = size * _SIDES[0], size * _SIDES[-1] / 2, effects.results + x.shape[1]
+    margin, finest, columns = size * _COARSEST, size * _FINEST / 2, effects.results + x.shape[1]
     for axis, along in enumerate(cells.T):
         observed = observed[(observed[:, axis] > along.min() - margin) & (observed[:, axis] < along.max() + margin)]
     at_nodes = _Memory(lambda keys: evaluate(_indices(keys) * finest), columns)
@@ -114,10 +115,10 @@ def fill(
         progress.advance(number / len(_SIDES))
         position = cells.take(left, axis=0) / (size * side)
         squares, square = unique_runs(_keys(np.floor(position).astype(np.int64)))
-        nodes = at_nodes(_keys((2 * _indices(squares)[:, None] + _NODES) * (side // _SIDES[-1])))
+        nodes = at_nodes(_keys((2 * _indices(squares)[:, None] + _NODES) * (side // _FINEST)))
         known, share = (
             at_nodes.table.take(nodes.T, axis=0),
-            tolerance * (TUNING.lattice_slack[0] if side == _SIDES[-1] else 1),
+            tolerance * (TUNING.finest_slack if side == _FINEST else 1),
         )
         allowed = share * width(known).mean(axis=0)
         guess = product(_weights(_NODES[_BETWEEN] / 2, False), known.reshape(len(_NODES), -1)).reshape(-1, columns)
@@ -130,7 +131,7 @@ def fill(
         stored = at_observed(rows)
         guess, exact = _interpolate(at_nodes.table, nodes[own[rows]], place[rows]), at_observed.table[stored]
         misses = _misses(effects, guess, exact)
-        failed = (misses[:, BOUNDS].max(axis=1) > TUNING.lattice_slack[1] * allowed[own[rows]]) | (misses[:, FAR] > 0.5)
+        failed = (misses[:, BOUNDS].max(axis=1) > TUNING.place_slack * allowed[own[rows]]) | (misses[:, FAR] > 0.5)
         passed[own[rows][failed]] = False
 
         done, settled = np.flatnonzero(passed[square]), passed[square]
@@ -138,7 +139,7 @@ def fill(
             rows = done[part]
             guess = _interpolate(at_nodes.table, nodes.take(square[rows], axis=0), position.take(rows, axis=0))
             table[left[rows]], doubt = effects.moved(guess, x.take(left[rows], axis=0))
-            settled[rows] = doubt <= TUNING.lattice_slack[1] * share
+            settled[rows] = doubt <= TUNING.place_slack * share
         if not len(left := left[~settled]):
             break
     table[left] = np.nan
@@ -158,8 +159,8 @@ class Lattice:
     def __init__(self, method: Method, scales: Standardizer, observed: Array, alpha: float) -> None:
         self._method, self._scales, self._alpha, self._span = method, scales, alpha, np.ptp(observed, axis=0).max()
         self._columns = method.sample.locations.x.shape[1]
-        counts, tolerances = TUNING.lattice_tolerance_with_variables if self._columns else TUNING.lattice_tolerance
-        self._tolerance = float(np.interp(np.log(len(observed)), np.log(counts), tolerances))
+        tolerance = TUNING.lattice_tolerance_with_variables if self._columns else TUNING.lattice_tolerance
+        self._tolerance = float(np.interp(np.log(len(observed)), np.log(tolerance.rows), tolerance.values))
         self._observed, self._guards = observed, self._described(method.sample.locations[:1]).shape[1] - self._columns
 
     def _described(self, at: Locations) -> Array:

@@ -214,7 +214,7 @@ class GaussianKriging(FoldedMethod):
 
     def candidates(self, fitted: CalibrationSet) -> list[Choice]:
         places = len(self.inputs.sample.counts)
-        return [{"neighbors": places if places <= TUNING.exact_kriging[0] else TUNING.kriging_neighbors}]
+        return [{"neighbors": places if places <= TUNING.exact_kriging.start else TUNING.kriging_neighbors}]
 
     def calibrate(self, fitted: CalibrationSet, choice: Choice) -> Rule:
         def gaussian(request: Request) -> Margins:

@@ -52,9 +52,7 @@ class Blend:
         self._kriging = Kriging(sample, covariance, seed, (sample.by_place(sample.y - self._out_of_bag),))
         self.weights = np.full(3, 1 / 3) if weights is None else weights
         if weights is None:
-            self.weights = self._best_weights(
-                sample, some(rows, int(TUNING.large_sample[1]), np.random.default_rng(seed))
-            )
+            self.weights = self._best_weights(sample, some(rows, TUNING.large_sample, np.random.default_rng(seed)))
 
     def _best_weights(self, sample: Sample, judged: Array) -> Array:
         errors = np.column_stack(self.predict(sample.own_neighbors(judged)).rivals[:3]) - sample.y[judged, None]
@@ -67,8 +65,8 @@ class Blend:
     def _weights_at(self, neighbors: Neighbors) -> Array:
         """Leave-out errors say nothing of gaps, where the members count alike."""
         among = np.zeros((len(neighbors.index), 1))
-        for layer in neighbors.layers[:1]:
-            among[layer.rows, 0] = layer.share * (layer.resolution == 0)
+        for tier in neighbors.tiers[:1]:
+            among[tier.rows, 0] = tier.share * (tier.resolution == 0)
         return 1 / 3 + among * (self.weights - 1 / 3)
 
     def predict(self, neighbors: Neighbors) -> Prediction:
@@ -93,7 +91,7 @@ def tune_blend(sample: Sample, seed: int, covariance: Covariance | None = None) 
     if not sample.locations.x.shape[1]:
         return tune_kriging(sample, seed, covariance)
     learner = partial(Blend, covariance=covariance or fit_process(sample, seed).covariance, seed=seed)
-    if covariance is None or len(sample.counts) < TUNING.large_sample[0]:
+    if covariance is None or len(sample.counts) < TUNING.small_sample:
         return learner
     # A large sample's hold-outs reuse the whole sample's three weights, so that the errors which are calibrated are
     # those of the blend that makes the map. Three numbers give next to nothing away about the hidden rows.

@@ -48,22 +48,26 @@ def _cavities(sample: Sample, c: Covariance, neighbors: list[Neighbors], rows: A
 def latent_sample(sample: Sample, process: Process, seed: int) -> Sample:
     """Return the transformed sample. The sites come from expectation propagation, with all rows updated at once."""
     g, rows = process.transform, np.flatnonzero(sample.records.ranged)
-    z, error = snap(g(sample.records.value)), sample.records.error.copy()
-    records = replace(sample.records, value=z, error=error, expected=z.copy(), drawn=z.copy())
+    z, site_variance = snap(g(sample.records.value)), sample.records.site_variance.copy()
+    records = replace(sample.records, value=z, site_variance=site_variance, expected=z.copy(), drawn=z.copy())
     latent = sample.with_records(records)
     if len(rows):
         ranges = Ranges.of(records[rows]).through(g)
         neighbors = [sample.own_neighbors(rows[part]) for part in chunks(len(rows), CHUNK)]
         sites = ranges.first_sites()
         for _ in range(TUNING.site_sweeps):
-            z[rows], error[rows] = sites
+            z[rows], site_variance[rows] = sites
             cavity = _cavities(latent, process.covariance, neighbors, rows, seed)
             cut = ranges.cut(*cavity)
             value, variance, shift = next_sites(*sites, *cavity, cut)
             sites = value, variance
             if shift < TUNING.site_tolerance:
                 break
-        z[rows], error[rows], records.expected[rows] = z[rows].round(4), error[rows].round(4), cut.mean.round(4)
+        z[rows], site_variance[rows], records.expected[rows] = (
+            z[rows].round(4),
+            site_variance[rows].round(4),
+            cut.mean.round(4),
+        )
         records.drawn[rows] = ranges.draw(*cavity, np.random.default_rng([seed, 2]))
     return latent
 

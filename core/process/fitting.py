@@ -75,7 +75,7 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
     c, g = parameters.covariance(theta), loss.transform(theta)
     if c.grouped:  # Few groups say little of their variance, and its mode is low: take one standard deviation more.
         last = parameters.slices["sills"].stop - 1
-        c.sills[-1] *= 1 + round(float(TUNING.group_sill[1] * np.sqrt(posterior[last, last])), 2)
+        c.sills[-1] *= 1 + round(float(TUNING.group_sill.sd * np.sqrt(posterior[last, last])), 2)
     return Process(
         _with_replicates(c, sample, g), g, freedom.round(1), round(len(theta) - np.trace(posterior), 1), converged
     )
@@ -129,7 +129,7 @@ def _descend(loss: Likelihood, theta: Array) -> tuple[float, Array, Array, bool]
 
 def _with_replicates(c: Covariance, sample: Sample, g: Transform) -> Covariance:
     """Split the nugget into what readings at one place share, and what they do not."""
-    exact = np.isfinite(sample.records.high - sample.records.low) & (sample.records.sd == 0)
+    exact = np.isfinite(sample.records.high - sample.records.low) & (sample.records.error == 0)
     measured = sample.subset(np.flatnonzero(exact)) if sample.repeated else sample
     if not measured.repeated:
         return replace(c, replicate=c.nugget / 2, nugget=c.nugget / 2) if sample.repeated else c
@@ -171,5 +171,7 @@ def choose_time_rate(locations: Locations, y: Array, seed: int, check: Callable[
         along, across = c.semivariance(lags, np.eye(scaled.coords.shape[1])[-1]), c.semivariance(np.array(2 * spacing))
         rate *= 2 * spacing / float(np.interp(across, along, lags))
         if len(stations) < len(y) / 2:  # A network's neighbours must include other stations and other times.
-            rate = float(np.clip(rate, *(np.array(TUNING.network_step) * spacing / np.median(steps))))
+            multiples = np.array([TUNING.least_network_step, TUNING.most_network_step])
+            least, most = multiples * spacing / np.median(steps)
+            rate = float(np.clip(rate, least, most))
     return float(f"{rate:.3g}")

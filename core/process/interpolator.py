@@ -27,7 +27,7 @@ from .patches import cholesky
 
 def row_precisions(sample: Sample, c: Covariance) -> Array:
     """Return 1 over the variance that each row does not share with the others at its place."""
-    return 1 / (c.replicate + sample.records.error + TINY * c.nugget)
+    return 1 / (c.replicate + sample.records.site_variance + TINY * c.nugget)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Blocks:
     @staticmethod
     def up_to_exact(sample: Sample, c: Covariance, others: tuple[Array, ...] = ()) -> list[Blocks]:
         """Return each resolution of the sample, up to the first that is small enough for one exact system."""
-        last = next(n for n, blocks in enumerate(sample.resolutions) if len(blocks) < TUNING.exact_kriging[1])
+        last = next(n for n, blocks in enumerate(sample.resolutions) if len(blocks) < TUNING.exact_kriging.end)
         return [Blocks.of(sample, number, c, others) for number in range(last + 1)]
 
     @staticmethod
@@ -56,7 +56,9 @@ class Blocks:
         # A block's mean differs from the value at its centre, the more so the wider it is.
         centres = merged.means(at.coords)
         radius = np.sqrt(merged.means(np.sum((at.coords - centres[merged.block]) ** 2, axis=1)))
-        own = c.nugget + (c.replicate + sample.by_place(np.minimum(records.error, c.sills.sum()))) / sample.counts
+        own = (
+            c.nugget + (c.replicate + sample.by_place(np.minimum(records.site_variance, c.sills.sum()))) / sample.counts
+        )
         noise = merged.means(own) / merged.counts + TUNING.block_noise * c.semivariance(radius)
         values = merged.means(np.column_stack([sample.by_place(sample.y), *others]))
         groups = None if at.group is None else np.full(len(centres), np.nan)
@@ -216,19 +218,19 @@ class Interpolator:
         twin: Array = np.full(len(at), -1)
         if self._repeated and own is None:  # Another reading at a sampled place shares its nugget.
             twin = np.where(neighbors.distance[:, 0] == 0, neighbors.index[:, 0], -1)
-        for layer in neighbors.layers if self._local_share else ():
-            if layer.resolution < max(self._top, 1):
+        for tier in neighbors.tiers if self._local_share else ():
+            if tier.resolution < max(self._top, 1):
                 for part in chunks(
-                    len(layer.rows), _MATRICES // min(layer.index.shape[1], TUNING.kriging_neighbors) ** 2
+                    len(tier.rows), _MATRICES // min(tier.index.shape[1], TUNING.kriging_neighbors) ** 2
                 ):
-                    rows, share = layer.rows[part], self._local_share * layer.share[part]
-                    same = (twin[rows] >= 0) & (layer.resolution == 0)
-                    found = self._locals[layer.resolution](at[rows], same, layer.index[part], layer.distance[part])
+                    rows, share = tier.rows[part], self._local_share * tier.share[part]
+                    same = (twin[rows] >= 0) & (tier.resolution == 0)
+                    found = self._locals[tier.resolution](at[rows], same, tier.index[part], tier.distance[part])
                     values[rows] += share[:, None] * found[0]
                     variance[rows] += share * found[1]
                     left[rows] -= share
         rest = np.flatnonzero(left > 1e-9)
-        for part in chunks(len(rest), _CACHE // int(TUNING.exact_kriging[0])) if len(rest) else ():
+        for part in chunks(len(rest), _CACHE // int(TUNING.exact_kriging.start)) if len(rest) else ():
             rows = rest[part]
             place = None if own is None else neighbors.sample.place[own[rows]]
             found = self._exact(at[rows], np.where(self._top, -1, twin[rows]), place)

@@ -120,7 +120,7 @@ class Posterior:
         centre, left = coords.mean(axis=1), np.ones(len(coords), bool)
         radius = np.linalg.norm(coords - centre[:, None], axis=2).max(axis=1)
         for resolution, blocks in zip(self._sample.resolutions, self._blocks[:-1]):
-            index, distance = nearest(resolution.tree, centre, _NEAREST[-1])
+            index, distance = nearest(resolution.tree, centre, max(_NEAREST))
             for count in _NEAREST:
                 if len(sets := np.flatnonzero(left & (distance[:, count - 1] > _AROUND * (radius + distance[:, 0])))):
                     known, factors = self._whitening(blocks, index[sets, :count])

@@ -63,10 +63,10 @@ class PatchSystems:
             self._matrix += part
         diagonal(self._matrix)[:] += c.nugget
 
-    def solve(self, z: Array, error: Array) -> None:
+    def solve(self, z: Array, site_variance: Array) -> None:
         """Set ``inverse``, ``log_determinant`` and ``alpha``, for values with error variances of their own."""
         self.inverse, self.log_determinant = self._matrix.copy(), 0.0
-        diagonal(self.inverse)[:] += error
+        diagonal(self.inverse)[:] += site_variance
         for one in self.inverse:
             one[:], log_determinant = invert(one)
             self.log_determinant += log_determinant
@@ -165,15 +165,15 @@ class Likelihood:
 
     def _solve(self, number: int, systems: PatchSystems, g: Transform) -> tuple[float, _Terms]:
         records = self._records[number]
-        z, error, ranged = g(records.value).copy(), records.error.copy(), records.ranged
+        z, site_variance, ranged = g(records.value).copy(), records.site_variance.copy(), records.ranged
         if not ranged.any():
-            systems.solve(z, error)
+            systems.solve(z, site_variance)
             return (systems.log_determinant + np.sum(z * systems.alpha)) / 2, _Terms(systems, None)
         ranges = Ranges.of(records[ranged]).through(g)
         sites = self._sites.get(number) or ranges.first_sites()
         for _ in range(TUNING.site_sweeps):
-            z[ranged], error[ranged] = sites
-            systems.solve(z, error)
+            z[ranged], site_variance[ranged] = sites
+            systems.solve(z, site_variance)
             precision, alpha = diagonal(systems.inverse)[ranged], systems.alpha[ranged]
             cavity = sites[0] - alpha / precision, np.maximum(1 / precision - sites[1], TINY**2)
             cut = ranges.cut(*cavity)

@@ -35,7 +35,7 @@ def choose_patches(sample: Sample, seed: int) -> list[Patches]:
     rows[sample.place[order]] = order  # One reading of each place.
     whole, size = TUNING.exact_likelihood, TUNING.compact_patch
     wide = int(np.interp(places, [whole, 2 * whole], [whole, TUNING.wide_patch]))
-    patches, pool, most = [Patches(some(rows, wide, rng)[None], 1.0)], rows, TUNING.patches[0]
+    patches, pool, most = [Patches(some(rows, wide, rng)[None], 1.0)], rows, TUNING.sample_patches
     while len(pool) > whole:
         sample.check()
         coords, wanted = sample.locations.coords[pool], min(most, 3 / 2 * (len(pool) - whole) / size)
@@ -43,7 +43,7 @@ def choose_patches(sample: Sample, seed: int) -> list[Patches]:
         centres = rng.choice(len(pool), int(np.ceil(wanted)), replace=False)
         index = nearest(tree, coords[centres], size)[0]
         patches += [Patches(pool[index[part]], wanted / len(index)) for part in chunks(len(index), _STACK)]
-        pool, most = some(pool, len(pool) // TUNING.patch_thinning, rng), TUNING.patches[1]
+        pool, most = some(pool, len(pool) // TUNING.patch_thinning, rng), TUNING.thinned_patches
     return patches
 
 

@@ -14,10 +14,10 @@ from scipy.special import expit
 from ..arrays import TINY, Array, diagonal
 from ..geometry.search import spacing
 from ..inputs.sample import Sample
-from ..tuning import TUNING
+from ..tuning import TUNING, Prior
 from .covariance import Covariance
 
-#: Numerical limits: the least nugget in first sills, and a variance that says nothing of a standardized value.
+#: Numerical guards: the least nugget in first sills, and a variance that says nothing of a standardized value.
 _SMALLEST_NUGGET, _VAGUE = 1e-5, 100.0
 
 
@@ -38,8 +38,8 @@ class Parameters:
         log_variance = 0 if standard else np.log(float(f"{sample.y.var():.3g}") + TINY**2)
         time_scale = -2 * np.log(round(float(at.coords[:, -1].std()), 4) + TINY)
 
-        def shifted(prior: tuple[float, float], shift: float) -> tuple[float, float]:
-            return prior[0] + shift, prior[1]
+        def shifted(prior: Prior, shift: float) -> Prior:
+            return Prior(prior.mean + shift, prior.sd)
 
         # The mean and the standard deviation of each. All but the anisotropy and the power are logarithms.
         priors: dict[str, list[Any]] = {
@@ -60,7 +60,7 @@ class Parameters:
             # With many variables, each is likely to have a smaller slope.
             "slopes": [(-np.log1p(self._variables / 4), 1)] * bool(self._variables),
             "drift": [t.drift_slope] * (0 if at.drift is None else at.drift.shape[1]),
-            "transform": [(0, sd) for sd in t.transform_sd] * transformed,
+            "transform": [(0, t.skew_sd), (0, t.tails_sd), (0, t.imbalance_sd)] * transformed,
         }
         self._mean, self._sd = np.array([prior for group in priors.values() for prior in group], float).T
         ends = np.cumsum([len(group) for group in priors.values()])
@@ -73,7 +73,8 @@ class Parameters:
 
     def stretched(self, theta: Array, angle: float, ratio: float) -> Array:
         """Return θ with both structures reaching ``ratio`` times as far along ``angle``, and no farther across."""
-        (scale, growth), half_log = TUNING.anisotropy, np.log(min(ratio, _VAGUE)) / 2
+        scale, growth = TUNING.anisotropy_scale, TUNING.anisotropy_growth
+        half_log = np.log(min(ratio, _VAGUE)) / 2
         theta, ranges = theta.copy(), self.slices["ranges"].start
         length = np.arcsinh(half_log * growth / scale) / growth
         theta[self.slices["anisotropy"]] = -length * np.array([np.cos(2 * angle), np.sin(2 * angle)] * 2)
@@ -117,7 +118,7 @@ def _stretch(vector: Array, ground: int) -> Array:
     ``vector`` points at twice the angle of the shortest range. The log of the ratio of the ranges grows as the sinh
     of its length, which gives the ratio a heavy-tailed prior: most fields are nearly isotropic, but a channel is not.
     """
-    scale, growth = TUNING.anisotropy
+    scale, growth = TUNING.anisotropy_scale, TUNING.anisotropy_growth
     length = np.hypot(*vector) + TINY**2
     half_log, (a, b) = min(scale * np.sinh(growth * length) / growth, np.log(_VAGUE)), vector / length
     stretch = np.eye(ground)

@@ -20,7 +20,7 @@ from ..arrays import TINY, Array
 from ..inputs.sample import Records
 from ..tuning import TUNING
 
-#: A numerical limit: the largest error variance of a site, in variances of its cavity.
+#: A numerical guard: the largest error variance of a site, in variances of its cavity.
 _WEAKEST = 1e3
 #: The half-widths of the ranges that stand for a normal error, in standard deviations, and the weight of each.
 _HALVES = np.linspace(0.1, 4.7, 24)[:, None]
@@ -64,10 +64,10 @@ class Ranges:
 
     @staticmethod
     def of(records: Records) -> Ranges:
-        if not records.sd.any():
+        if not records.error.any():
             return Ranges(records.low[None], records.high[None], np.zeros((1, len(records.low))))
-        density = np.where(records.sd > 0, _WEIGHTS / _HALVES, _WEIGHTS) / _WEIGHTS.sum()
-        return Ranges(records.low - _HALVES * records.sd, records.high + _HALVES * records.sd, np.log(density))
+        density = np.where(records.error > 0, _WEIGHTS / _HALVES, _WEIGHTS) / _WEIGHTS.sum()
+        return Ranges(records.low - _HALVES * records.error, records.high + _HALVES * records.error, np.log(density))
 
     def through(self, g: Callable[[Array], Array]) -> Ranges:
         return replace(self, low=g(self.low), high=g(self.high))
@@ -104,14 +104,16 @@ class Ranges:
         return np.clip((mean + side * sd * scores).round(4), low, high)
 
 
-def next_sites(value: Array, error: Array, mean: Array, variance: Array, cut: Truncated) -> tuple[Array, Array, float]:
+def next_sites(
+    value: Array, site_variance: Array, mean: Array, variance: Array, cut: Truncated
+) -> tuple[Array, Array, float]:
     """Move the sites toward those that turn the cavity (``mean``, ``variance``) into ``cut``.
 
     Also return how far they were from that: the root mean square shift of the posterior means, in cavity deviations.
     """
     precision = 1 / cut.variance - 1 / variance
     pull = cut.mean / cut.variance - mean / variance
-    shift = cut.mean - (mean + (value - mean) * variance / (variance + error))
-    precision += (1 - TUNING.site_damping) * (1 / error - precision)
-    pull += (1 - TUNING.site_damping) * (value / error - pull)
+    shift = cut.mean - (mean + (value - mean) * variance / (variance + site_variance))
+    precision += (1 - TUNING.site_damping) * (1 / site_variance - precision)
+    pull += (1 - TUNING.site_damping) * (value / site_variance - pull)
     return pull / precision, 1 / precision, float(np.sqrt(np.mean(shift**2 / variance)))

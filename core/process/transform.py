@@ -44,12 +44,16 @@ class TransformFamily:
     """
 
     def __init__(self, y: Array, floor: float = -np.inf) -> None:
-        shares, (by_rank, bandwidth) = np.linspace(0, 1, _KNOTS), TUNING.transform_rank
+        shares = np.linspace(0, 1, _KNOTS)
+        by_rank = TUNING.rank_share
         quantiles, span = np.quantile(y, shares), np.ptp(y) + TINY
         self._typical = np.quantile(y, np.linspace(0, 1, 8 * _KNOTS))  # These stand for all the values.
         knots = np.unique(np.r_[quantiles, y.min() + shares * span].round(7))
-        sd = min(y.std(), (quantiles[-4] - quantiles[3]) / 2 or np.inf) + TINY  # Robust to wild values.
-        rank = ndtr((knots[:, None] - self._typical) / (bandwidth * sd)).mean(axis=1)
+        sd = y.std()
+        if spread := (quantiles[-4] - quantiles[3]) / 2:  # Robust to wild values.
+            sd = min(sd, spread)
+        sd += TINY
+        rank = ndtr((knots[:, None] - self._typical) / (TUNING.rank_bandwidth * sd)).mean(axis=1)
         position = by_rank * (rank - rank[0]) / np.ptp(rank) + (1 - by_rank) * (knots - knots[0]) / span
         v = position[1:] + position[:-1] - 1  # From -1 to 1, at the middle of each piece.
         self._terms = np.array([-v / 2, v**2 - 1 / 3, v**3 - 3 / 5 * v])  # Legendre polynomials.

@@ -28,7 +28,7 @@ class Variogram:
         semivariance: Half their mean squared difference. A large sample is stood for by 1,000 random rows.
         fitted: What the model expects of the same pairs, given their directions, variables, times and groups.
         nugget: The model's semivariance just above a distance of 0.
-        sill: Its limit far away, the nugget included. It may lie beyond the survey, and so above the data's.
+        sill: Its level far away, the nugget included. It may lie beyond the survey, and so above the data's.
         range: Where 95% of the sill is reached, as a geometric mean over the directions.
         anisotropy: The longest range over the shortest. ``azimuth`` is the longest's, in degrees clockwise from north.
         scale: ``target``, or ``transformed`` if the values were transformed, and then scaled to the target's variance.

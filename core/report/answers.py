@@ -7,7 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 
-from ..decisions.assessment import CHECKED, FEWEST_MISSES, LEAST_SKILL, RIM, Assessment, check_elsewhere
+from ..decisions.assessment import (
+    FEWEST_MISSES,
+    LEAST_CHECKED,
+    LEAST_SKILL,
+    RIM,
+    WELL_CHECKED,
+    Assessment,
+    check_elsewhere,
+)
 from .evidence import Evidence
 from .wording import amount, level, listed, percent, share_down, with_unit
 
@@ -154,10 +162,10 @@ class Findings:
             return f"The {subject} shows no pattern that can be trusted."
         if found.holds == "no":
             return f"The {intervals} are too narrow: the {subject} is less sure than it looks."
-        if found.checked < CHECKED[0]:
+        if found.checked < LEAST_CHECKED:
             return f"Most of {places} could not be checked."
         doubts = [f"the {intervals} fell a little short at the other points"] * (self._outcome_elsewhere == "nearly")
-        doubts += [f"only {share_down(found.checked)} of {places} could be checked"] * (found.checked < CHECKED[1])
+        doubts += [f"only {share_down(found.checked)} of {places} could be checked"] * (found.checked < WELL_CHECKED)
         doubts += [f"there are too few observations to confirm the {intervals}"] * (found.holds == "untested")
         doubts += [f"the {intervals} do not widen enough between the samples"] * (found.holds == "not in gaps")
         doubts += [f"the samples favour {found.favours} values"] * found.corrected
@@ -199,7 +207,7 @@ class Findings:
         elif holds == "yes" and self.elsewhere is None and test.cautious:
             reasons += ["So they are on the cautious side."]
         yes = "Yes, overall" if test.short_areas else "Yes"
-        if self.assessment.checked < CHECKED[1]:
+        if self.assessment.checked < WELL_CHECKED:
             yes = "Yes, where checked"
         short, grade = {
             "yes": (yes, "good"),
@@ -212,7 +220,7 @@ class Findings:
 
     def _checked(self) -> Answer:
         share, question = self.assessment.checked, "How much of the map could be checked?"
-        grade = "poor" if share < CHECKED[0] else "caution" if share < CHECKED[1] else "good"
+        grade = "poor" if share < LEAST_CHECKED else "caution" if share < WELL_CHECKED else "good"
         if self.scope is Scope.OBSERVATIONS:
             reason = f"Of these, {share_down(share)} are near others and like them. Nothing between them was judged."
             least = "caution" if self._unjudged_raster else ""
@@ -250,12 +258,12 @@ class Findings:
         if found.holds == "untested":
             needed = math.ceil(FEWEST_MISSES / test.alpha - 1e-9)
             steps.append(f"Treat the bounds as a guide. It takes {needed:,} observations to test them at this level.")
-        if found.checked < CHECKED[1] and self.scope is Scope.CELLS:
+        if found.checked < WELL_CHECKED and self.scope is Scope.CELLS:
             steps.append(
                 "Rely only on the checked part, which FLAG_RASTER shows. Draw MASK closer around the samples, or "
                 "sample the rest: “Where to sample next” picks the places."
             )
-        elif found.checked < CHECKED[1]:
+        elif found.checked < WELL_CHECKED:
             steps.append("Rely only on the points whose pi_flag is empty, or take samples nearer to the others.")
         steps += design_steps(found)
         if test.short_areas:

@@ -27,7 +27,7 @@ _ORDER = ("recommended", "about equal", "cannot tell", "worse", "too narrow")
 
 
 @dataclass(frozen=True)
-class Entry:
+class Contender:
     """One method's trial, with its rows tallied for the figures."""
 
     trial: Trial
@@ -68,8 +68,8 @@ class Entry:
         )
 
 
-def _names(entries: list[Entry]) -> str:
-    *most, last = (entry.evidence.name for entry in entries)
+def _names(contenders: list[Contender]) -> str:
+    *most, last = (contender.evidence.name for contender in contenders)
     return f"{', '.join(most)} and {last}" if most else last
 
 
@@ -77,7 +77,7 @@ class Advice:
     """``xy``, ``y`` and ``censored`` are as they were given to ``compare``, and ``possible`` is as for ``Evidence``.
 
     Attributes:
-        entries: In the order of the trials. ``ranked`` has them from the recommended one down.
+        contenders: In the order of the trials. ``ranked`` has them from the recommended one down.
     """
 
     def __init__(
@@ -85,14 +85,16 @@ class Advice:
         possible: tuple[float, float], unit: str,
     ) -> None:  # fmt: skip
         self.result, self.alpha, self._possible, self._unit, rows = result, alpha, possible, unit, result.rows
-        self.entries = []
+        self.contenders = []
         for trial in result.trials:
             name = CATALOG[trial.method].name
             evidence = Evidence.of(
                 name, alpha, xy[rows], geographic, y[rows], trial.intervals, censored[rows], possible
             )
-            self.entries.append(Entry(trial, replace(evidence, curve=trial.curve)))
-        self.ranked = sorted(self.entries, key=lambda e: (_ORDER.index(e.trial.standing.verdict), e.trial.scores.score))
+            self.contenders.append(Contender(trial, replace(evidence, curve=trial.curve)))
+        self.ranked = sorted(
+            self.contenders, key=lambda e: (_ORDER.index(e.trial.standing.verdict), e.trial.scores.score)
+        )
         self.best = self.ranked[0]
 
     @property
@@ -115,7 +117,7 @@ class Advice:
 
     def reasons(self) -> str:
         """Say how the other methods did."""
-        if len(self.entries) == 1:
+        if len(self.contenders) == 1:
             return "It was the only method tried."
         forms = {
             "about equal": "{} scored about equal to it.",
@@ -123,9 +125,11 @@ class Advice:
             "worse": "{} scored clearly worse.",
             "too narrow": f"{{}} covered clearly less than {level(self.alpha)}.",
         }
-        groups = {key: [entry for entry in self.ranked if entry.trial.standing.verdict == key] for key in forms}
+        groups = {
+            key: [contender for contender in self.ranked if contender.trial.standing.verdict == key] for key in forms
+        }
         sentences = [forms[key].format(_names(group)) for key, group in groups.items() if group]
-        if all(entry.trial.standing.difference >= 0 for entry in self.entries):
+        if all(contender.trial.standing.difference >= 0 for contender in self.contenders):
             sentences.insert(0, "It has the best interval score.")
         elif groups["about equal"] or groups["cannot tell"]:
             default = self.best.trial.method == DEFAULT
@@ -201,32 +205,34 @@ _ROW, _NAMES = 30, 70
 _REACH = 0.5
 
 
-def _panel(canvas: Canvas, column: int, across: Axis, ideal: float, entries: Sequence[Entry], spans: Array) -> None:
-    """Draw a row for each entry. ``spans`` holds its low end, its value and its high end."""
-    up = Axis.of_names([entry.evidence.name for entry in reversed(entries)])
-    axes = Axes(canvas, (column * PANEL + _NAMES, 8, PANEL - _NAMES - 25, _ROW * len(entries)), across, up)
+def _panel(
+    canvas: Canvas, column: int, across: Axis, ideal: float, contenders: Sequence[Contender], spans: Array
+) -> None:
+    """Draw a row for each contender. ``spans`` holds its low end, its value and its high end."""
+    up = Axis.of_names([contender.evidence.name for contender in reversed(contenders)])
+    axes = Axes(canvas, (column * PANEL + _NAMES, 8, PANEL - _NAMES - 25, _ROW * len(contenders)), across, up)
     axes.label()
     canvas.text(axes.left + axes.width / 2, canvas.height - 10, across.title, font_size=13)
     axes.ideal([ideal, ideal], [up.low, up.high])
-    shades = {"recommended": colours.SERIES[0], "worse": colours.SERIES[5], "too narrow": colours.SERIES[5]}
-    for y, (entry, (low, value, high)) in enumerate(zip(reversed(entries), spans[::-1])):
-        shade = shades.get(entry.trial.standing.verdict, GREY)
+    shades = {"recommended": colours.BLUE, "worse": colours.VERMILION, "too narrow": colours.VERMILION}
+    for y, (contender, (low, value, high)) in enumerate(zip(reversed(contenders), spans[::-1])):
+        shade = shades.get(contender.trial.standing.verdict, GREY)
         axes.line(np.clip([low, high], across.low, across.high), [y, y], shade, stroke_width=5, opacity=0.35)
         axes.dots([value], [y], shade, 9)
 
 
-def standings(entries: Sequence[Entry], alpha: float) -> str:
+def standings(contenders: Sequence[Contender], alpha: float) -> str:
     """Plot each method's coverage, and its score beside the recommended one's."""
-    canvas, trials = Canvas(2 * PANEL, _ROW * len(entries) + 54), [entry.trial for entry in entries]
+    canvas, trials = Canvas(2 * PANEL, _ROW * len(contenders) + 54), [contender.trial for contender in contenders]
     shares = np.array([(t.standing.plausible[0], t.scores.coverage, t.standing.plausible[1]) for t in trials])
-    _panel(canvas, 0, Axis.of_shares(min(shares.min(), 0.9 - alpha), "Coverage"), 1 - alpha, entries, shares)
+    _panel(canvas, 0, Axis.of_shares(min(shares.min(), 0.9 - alpha), "Coverage"), 1 - alpha, contenders, shares)
 
     spans = np.array([t.standing.difference + t.standing.margin * np.array([-1, 0, 1]) for t in trials])
     ends = np.r_[np.clip(spans.ravel(), -_REACH, _REACH + spans[:, 1].max()), spans[:, 1], -0.05, 0.05]
     low, high = ends.min() - 0.03 * np.ptp(ends), ends.max() + 0.03 * np.ptp(ends)
     ticks = {value: f"{value:+.0%}".replace("-", "−") if value else "0" for value in round_ticks(low, high)}
-    title = f"Interval score beside that of {entries[0].evidence.name} (lower is better)"
-    _panel(canvas, 1, Axis(low, high, title, ticks), 0, entries, spans)
+    title = f"Interval score beside that of {contenders[0].evidence.name} (lower is better)"
+    _panel(canvas, 1, Axis(low, high, title, ticks), 0, contenders, spans)
     return canvas.address()
 
 
@@ -239,11 +245,11 @@ class ComparePage(Page):
     advice: Advice
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
-        entries = self.advice.ranked
-        evidence = [entry.evidence for entry in entries]
+        contenders = self.advice.ranked
+        evidence = [contender.evidence for contender in contenders]
         return {
-            "standings": partial(standings, entries, self.advice.alpha),
-            **{e.trial.method: partial(figures.coverage_map, e.evidence, run.geographic) for e in entries},
+            "standings": partial(standings, contenders, self.advice.alpha),
+            **{e.trial.method: partial(figures.coverage_map, e.evidence, run.geographic) for e in contenders},
             "width": partial(figures.width_map, evidence[0], run.geographic),
             **figures.charts(run, evidence),
         }

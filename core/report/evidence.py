@@ -43,7 +43,7 @@ class Evidence:
         name: str, alpha: float, xy: Array, geographic: bool, observed: Array, intervals: Intervals,
         censored: Array | None = None, possible: tuple[float, float] = (-np.inf, np.inf),
     ) -> Evidence:  # fmt: skip
-        """Keep the rows that have a location, a value and an interval. ``possible`` holds the target's own limits."""
+        """Keep the rows that have a location, a value and an interval. ``possible`` is the target's own range."""
         known = np.isfinite(observed) & np.isfinite(intervals.width) & np.isfinite(xy).all(axis=1)
         xy, observed, found = xy[known], observed[known], intervals[known]
         if geographic and len(xy):

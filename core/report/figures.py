@@ -16,7 +16,7 @@ from . import colours
 from .drawing.axes import PANEL, Axes, Axis
 from .drawing.canvas import GREY, INK, Canvas
 from .drawing.shading import Classes, Steps
-from .drawing.small_map import Sheet, box_around
+from .drawing.small_map import SmallMap, box_around
 from .evidence import FEWEST_IN_AREA, SIDE, Evidence
 from .page import Drawing, Run
 from .wording import amounts
@@ -29,8 +29,8 @@ _HIGHEST_SILL = 1.5
 def width_map(evidence: Evidence, geographic: bool) -> str:
     """Map the width at the points."""
     widths = evidence.intervals.width
-    sheet = Sheet(box_around(evidence.xy), geographic, Steps.of_equal_count(colours.WIDTH, widths))
-    return sheet.points(evidence.xy, widths).address()
+    picture = SmallMap(box_around(evidence.xy), geographic, Steps.of_equal_count(colours.WIDTH, widths))
+    return picture.points(evidence.xy, widths).address()
 
 
 def coverage_map(evidence: Evidence, geographic: bool) -> str:
@@ -39,18 +39,18 @@ def coverage_map(evidence: Evidence, geographic: bool) -> str:
     areas, x, y = evidence.on_grid(side)
     states = np.where(areas.short(evidence.alpha), 2, areas.count >= FEWEST_IN_AREA)
     key = ("Too few points", colours.UNKNOWN), ("No sign of a shortfall", colours.SOUND), ("Short", colours.WARNING)
-    sheet = Sheet(box_around(np.column_stack([x, y])), geographic, Classes(key))
-    x, y = sheet.axes.x(x), sheet.axes.y(y)
+    picture = SmallMap(box_around(np.column_stack([x, y])), geographic, Classes(key))
+    x, y = picture.axes.x(x), picture.axes.y(y)
     width, height = x[1] - x[0], y[0] - y[1]
     size = min(12.0, width / 3.6, height)
     for cell in np.flatnonzero(areas.count):
         row, column = divmod(int(cell), side)
-        sheet.canvas.box(x[column], y[row + 1], width, height, key[states[cell]][1], stroke="white", stroke_width=0.8)
+        picture.canvas.box(x[column], y[row + 1], width, height, key[states[cell]][1], stroke="white", stroke_width=0.8)
         if states[cell] and size >= 6:
             few = areas.count[cell] < 30
             text = f"{areas.hits[cell]}/{areas.count[cell]}" if few else f"{areas.coverage[cell]:.0%}"
-            sheet.canvas.text(x[column] + width / 2, y[row] - height / 2, text, font_size=size)
-    return sheet.address()
+            picture.canvas.text(x[column] + width / 2, y[row] - height / 2, text, font_size=size)
+    return picture.address()
 
 
 def observed_against_predicted(evidence: Evidence) -> str:
@@ -61,7 +61,7 @@ def observed_against_predicted(evidence: Evidence) -> str:
     axes = Axes.chart(canvas, Axis.over(both, "Predicted"), Axis.over(both, "Observed"), top=30)
     axes.ideal(*[[axes.up.low, axes.up.high]] * 2)
     size = float(np.clip(110 / np.sqrt(len(rows)), 2.5, 6))
-    key = ("Inside its interval", colours.SERIES[0]), ("Outside", colours.SERIES[5])
+    key = ("Inside its interval", colours.BLUE), ("Outside", colours.VERMILION)
     for marked, (_, colour) in zip((hit, ~hit), key):
         axes.dots(x[marked], y[marked], colour, size, opacity=0.8)
     canvas.key(12, key)
@@ -72,7 +72,8 @@ def variogram(found: Variogram, unit: str) -> str | None:
     """Plot the fitted variogram over the data's own. A dot's area follows its number of pairs."""
     if not len(found.distance) or not found.semivariance.any():
         return None
-    canvas, (data, model) = Canvas(PANEL, 340), colours.SERIES[:2]
+    canvas = Canvas(PANEL, 340)
+    data, model = colours.BLUE, colours.ORANGE
     across = Axis.over([0, found.distance.max()], f"Distance ({unit})")
     heights = [0, found.nugget, *found.semivariance, *found.fitted]
     sill = [found.sill] if found.sill < _HIGHEST_SILL * max(heights) else []
@@ -113,7 +114,7 @@ def _lowest(tallies: Sequence[tuple[Array, Array, Array]]) -> float:
 def _shares(axes: Axes, tallies: Sequence[tuple[Array, Array, Array]]) -> None:
     """Plot each tally of positions, hits and counts. The first lies on top, and has error bars."""
     for x, low, high in zip(tallies[0][0], *metrics.binomial_interval(*tallies[0][1:])):
-        axes.line([x, x], [low, high], colours.SERIES[0], stroke_width=3, opacity=0.35)
+        axes.line([x, x], [low, high], colours.BLUE, stroke_width=3, opacity=0.35)
     for number, (x, hits, count) in reversed(list(enumerate(tallies))):
         _series(axes, x, hits / count, number)
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..decisions.assessment import CHECKED
+from ..decisions.assessment import WELL_CHECKED
 from ..decisions.limit_classes import LimitClass
 from . import colours, figures
 from .answers import Findings, Verdict, design_steps
 from .drawing.shading import Classes
-from .drawing.small_map import FeatureSheet
+from .drawing.small_map import FeatureMap
 from .limit_summary import CLASS_NAMES, LimitSummary
 from .page import Drawing, Page, Run
 from .result_maps import Surface
@@ -32,7 +32,7 @@ def limits_verdict(findings: Findings, summary: LimitSummary) -> Verdict:
         steps.append("Look into each sample above the limit that lies in the part called below. They are listed here.")
     if totals[LimitClass.UNDECIDED]:
         steps.append("Treat the undecided part as above the limit, or sample it: “Where to sample next” picks places.")
-    if found.checked < CHECKED[1] or summary.unmapped:
+    if found.checked < WELL_CHECKED or summary.unmapped:
         steps.append("Take samples in the unchecked part before you decide anything about it.")
     if totals[LimitClass.BELOW]:
         steps.append(
@@ -48,7 +48,7 @@ class LimitsPage(Page):
     """The areas, their map, the samples that contradict it, and the verdict on the map behind them.
 
     Attributes:
-        edges: Each polygon of ``summary``, as ``FeatureSheet`` takes it.
+        edges: Each polygon of ``summary``, as ``FeatureMap`` takes it.
         exceedance: The probability of a value above the limit, as a grid.
     """
 
@@ -63,11 +63,11 @@ class LimitsPage(Page):
 
     def _classes(self, geographic: bool) -> str:
         summary, key = self.summary, Classes(list(zip(CLASS_NAMES, colours.LIMIT_CLASSES)))
-        sheet = FeatureSheet(self.exceedance.box or (), geographic, key)
-        sheet.tiling(sheet.trace(self.edges), summary.classes).marks(self.findings.evidence.xy)
+        picture = FeatureMap(self.exceedance.box or (), geographic, key)
+        picture.tiling(picture.trace(self.edges), summary.classes).marks(self.findings.evidence.xy)
         places = np.array([(own.x, own.y) for own in summary.conflicts]).reshape(-1, 2)
-        sheet.spots(places[_NUMBERED:], "white")
-        return sheet.numbers(places[:_NUMBERED], range(1, _NUMBERED + 1)).address()
+        picture.spots(places[_NUMBERED:], "white")
+        return picture.numbers(places[:_NUMBERED], range(1, _NUMBERED + 1)).address()
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
         evidence = self.findings.evidence

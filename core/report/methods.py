@@ -20,14 +20,14 @@ class FurtherInputs:
 
     Attributes:
         gain: How much the second variables helped.
-        noisy: The number of readings that have an error in ``error_field``.
+        with_error: The number of readings that have an error in ``error_field``.
         within: Whether distance was measured inside the study area. ``barriers`` says that it went around others.
         parts: Into how many parts that cut the observations.
     """
 
     gain: SecondaryGain | None = None
     error_field: str = ""
-    noisy: int = 0
+    with_error: int = 0
     within: bool = False
     barriers: bool = False
     parts: int = 1
@@ -64,9 +64,9 @@ class FurtherInputs:
                 f"{which.format(in_words(named))} used by co-kriging, with the uncertainty between the readings "
                 "carried into the intervals."
             )
-        if self.noisy:
+        if self.with_error:
             sentences.append(
-                f"The standard deviation in '{self.error_field}' gave {self.noisy:,} of the readings an error of "
+                f"The standard deviation in '{self.error_field}' gave {self.with_error:,} of the readings an error of "
                 "their own, and the intervals are for the value without it."
             )
         if ways := ["inside the study area"] * self.within + ["around barriers"] * self.barriers:
@@ -82,7 +82,7 @@ class FurtherInputs:
     def how_checked(self) -> list[str]:
         """Return the sentences that follow the coverage."""
         drawn = "For a reading with an error, that counts a plausible true value, drawn from the model."
-        return [text for text in (drawn * bool(self.noisy), self.helped()) if text]
+        return [text for text in (drawn * bool(self.with_error), self.helped()) if text]
 
 
 CITATION = (

@@ -14,8 +14,8 @@ from ..intervals import Intervals
 from . import colours
 from .drawing.axes import PANEL, Axes, Axis, round_ticks
 from .drawing.canvas import Canvas
-from .drawing.shading import Ramp, robust_limits
-from .drawing.small_map import FeatureSheet
+from .drawing.shading import Ramp, robust_ends
+from .drawing.small_map import FeatureMap
 from .page import Drawing, Page, Run
 from .wording import amount, percent
 
@@ -90,9 +90,9 @@ def gain_chart(gain: Array) -> str:
     whole = {value: f"{value:,.0f}" for value in round_ticks(0, len(gain)) if value == round(value)}
     across, canvas = Axis(0, 1.03 * len(gain), "Number of new samples", whole), Canvas(PANEL, 340)
     axes = Axes.chart(canvas, across, Axis.over(gone, "Expected gain (%)"))
-    axes.line(counts, gone, colours.SERIES[0], stroke_width=2)
+    axes.line(counts, gone, colours.BLUE, stroke_width=2)
     if len(gain) <= _NUMBERED:
-        axes.dots(counts[1:], gone[1:], colours.SERIES[0], 6)
+        axes.dots(counts[1:], gone[1:], colours.BLUE, 6)
     return canvas.address()
 
 
@@ -121,15 +121,15 @@ class NextSamplesPage(Page):
     observations: Array
 
     def _map(self, values: Array, shading: Ramp, geographic: bool) -> str:
-        sheet = FeatureSheet(self.box, geographic, shading)
-        sheet.cells(values, self.box).marks(self.observations)
-        sheet.spots(self.xy[_NUMBERED:], colours.NEW_SAMPLE)
-        return sheet.numbers(self.xy[:_NUMBERED], range(1, _NUMBERED + 1), colours.NEW_SAMPLE).address()
+        picture = FeatureMap(self.box, geographic, shading)
+        picture.cells(values, self.box).marks(self.observations)
+        picture.spots(self.xy[_NUMBERED:], colours.NEW_SAMPLE)
+        return picture.numbers(self.xy[:_NUMBERED], range(1, _NUMBERED + 1), colours.NEW_SAMPLE).address()
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
         gain, chances = self.outlook.plan.gain, Ramp(colours.PROBABILITY, (0, 1), ("0%", "50%", "100%"))
         drawings: dict[str, Drawing] = {
-            "width": lambda: self._map(self.width, Ramp(colours.WIDTH, robust_limits(self.width)), run.geographic),
+            "width": lambda: self._map(self.width, Ramp(colours.WIDTH, robust_ends(self.width)), run.geographic),
             "gain": lambda: gain_chart(gain) if len(gain) else None,
         }
         if self.outlook.threshold is not None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from . import colours
-from .drawing.shading import Classes, Ramp, Shading, Steps, robust_limits
-from .drawing.small_map import MOST_MARKS, Sheet, box_around
+from .drawing.shading import Classes, Ramp, Shading, Steps, robust_ends
+from .drawing.small_map import MOST_MARKS, SmallMap, box_around
 
 _CHANCES = "0%", "25%", "50%", "75%", "100%"
 
@@ -21,19 +21,19 @@ class Surface:
 
     Attributes:
         values: A grid over ``box`` with its northern row first, or one value for each of the points ``xy``.
-        limits: The ends of the layer's ramp. By default they follow the values.
+        ends: The ends of the layer's ramp. By default they follow the values.
     """
 
     values: Array
     box: Sequence[float] | None = None
     xy: Array | None = None
-    limits: tuple[float, float] | None = None
+    ends: tuple[float, float] | None = None
 
     def _draw(self, shading: Shading, observations: Array, geographic: bool) -> str:
         if self.box is not None:
-            return Sheet(self.box, geographic, shading).cells(self.values, self.box).marks(observations).address()
+            return SmallMap(self.box, geographic, shading).cells(self.values, self.box).marks(observations).address()
         xy = np.asarray(self.xy)
-        return Sheet(box_around(xy), geographic, shading).points(xy, self.values).address()
+        return SmallMap(box_around(xy), geographic, shading).points(xy, self.values).address()
 
     def marked(self, observations: Array) -> bool:
         """Say whether the observations are drawn on it."""
@@ -50,5 +50,5 @@ class Surface:
             shading = Steps.of_equal_count(colours.WIDTH, self.values)
         else:
             shades = colours.WIDTH if kind == "width" else colours.VALUE
-            shading = Ramp(shades, self.limits or robust_limits(self.values))
+            shading = Ramp(shades, self.ends or robust_ends(self.values))
         return self._draw(shading, observations, geographic)

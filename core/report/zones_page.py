@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..decisions.assessment import CHECKED, RIM
+from ..decisions.assessment import RIM, WELL_CHECKED
 from . import colours
 from .answers import Findings, Verdict, design_steps
 from .drawing.shading import Classes, Ramp, Shading, Steps
-from .drawing.small_map import FeatureSheet, Outlines, box_around
+from .drawing.small_map import FeatureMap, Outlines, box_around
 from .page import Drawing, Page, Run
 from .wording import amount, amounts, decimals, level, listed, with_bounds
 
@@ -79,7 +79,7 @@ def zone_verdict(findings: Findings) -> Verdict:
         steps.append("Treat the zones' bounds as too narrow. Look for wrong values, and for surveys that were mixed.")
     if found.holds == "untested":
         steps.append("Treat the zones' bounds as a guide, until there are more observations.")
-    if found.checked < CHECKED[1]:
+    if found.checked < WELL_CHECKED:
         steps.append("Rely only on the zones that lie near the samples and are like them, or sample the others.")
     steps += design_steps(found)
     verdict = findings.verdict()
@@ -119,7 +119,7 @@ class ZonesPage(Page):
 
     Attributes:
         labels: Their values of the field ``label_field``, which names them if there is one.
-        edges: As ``FeatureSheet`` takes them. A zone that cannot be drawn has none.
+        edges: As ``FeatureMap`` takes them. A zone that cannot be drawn has none.
         found: The fields of ``Areas`` by name, with NaN for a zone without a result.
         unit: That of ``area``.
         meanings: What each flag that occurs means.
@@ -188,14 +188,14 @@ class ZonesPage(Page):
 
     def _map(self, values: Array, shading: Shading, geographic: bool, numbered: bool = True) -> str:
         known, drawn = self._known, np.flatnonzero(list(map(len, self.edges)))
-        sheet = FeatureSheet(self._box, geographic, shading)
-        self._outlines = self._outlines or sheet.trace([self.edges[n] for n in drawn])
-        sheet.polygons(self._outlines, self._painted(values)[drawn])
+        picture = FeatureMap(self._box, geographic, shading)
+        self._outlines = self._outlines or picture.trace([self.edges[n] for n in drawn])
+        picture.polygons(self._outlines, self._painted(values)[drawn])
         if not numbered:
-            sheet.marks(self.observations)
+            picture.marks(self.observations)
         elif 1 < len(known) <= _NUMBERED:
-            sheet.numbers(np.array([_inner_point(self.edges[n]) for n in known]), (known + 1).tolist())
-        return sheet.address()
+            picture.numbers(np.array([_inner_point(self.edges[n]) for n in known]), (known + 1).tolist())
+        return picture.address()
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
         if not len(self._known):

@@ -7,7 +7,7 @@ from fields import coverage, hills, scenario
 from spatial_conformal.core import SpatialConformal
 from spatial_conformal.core.calibration import metrics
 from spatial_conformal.core.methods.lscp import split
-from spatial_conformal.core.tuning import TUNING
+from spatial_conformal.core.tuning import TUNING, BySize
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_new_places_are_covered_as_asked_and_as_reported(number, alpha, tails, s
 @pytest.mark.parametrize("calibration", ["cross", "split"])
 def test_the_correction_rescues_a_forest_that_under_covers(calibration, monkeypatch, tune):
     """Forests this small and deep cover far too little, so only the correction can pass this."""
-    tune(residual_leaf=(2, 2), value_leaf=(2, 2), quantile_trees=(1, 1))
+    tune(residual_leaf=BySize(2, 2), value_leaf=BySize(2, 2), quantile_trees=BySize(1, 1))
     monkeypatch.setattr(split, "_LEAF", 2)
     monkeypatch.setattr(split, "_TREES_PER_FOLD", 1)
     coords, y, feature = hills(3000)
@@ -75,7 +75,7 @@ def test_a_small_sample_needs_what_allows_for_an_estimated_covariance(tune):
 
     default, standard = covered(), dict(vars(TUNING))
     assert default > 0.87
-    for off in ({"least_freedom": 1e9}, {"even_trust": 1e-3}, {"correction_prior": (1e-3, 1e-3)}):
+    for off in ({"least_freedom": 1e9}, {"even_trust": 1e-3}, {"widening_prior": 1e-3, "narrowing_prior": 1e-3}):
         tune(**(standard | off))
         assert covered() < default - 0.015, off
 

@@ -7,7 +7,7 @@ import pytest
 from spatial_conformal.core import Plan
 from spatial_conformal.core.report import colours
 from spatial_conformal.core.report.drawing.shading import Steps
-from spatial_conformal.core.report.drawing.small_map import FeatureSheet
+from spatial_conformal.core.report.drawing.small_map import FeatureMap
 from spatial_conformal.core.report.next_samples_page import Outlook, gain_chart
 from test_drawing import elements
 
@@ -20,8 +20,8 @@ def square(west, south, side, hole=False):
 
 
 def drawn(polygons, values):
-    sheet = FeatureSheet((0, 0, 100, 100), False, Steps([LOW, HIGH], [0, 1, 2]))
-    return sheet.polygons(sheet.trace(polygons), np.array(values, float)).address()
+    picture = FeatureMap((0, 0, 100, 100), False, Steps([LOW, HIGH], [0, 1, 2]))
+    return picture.polygons(picture.trace(polygons), np.array(values, float)).address()
 
 
 def filled(address):

@@ -12,7 +12,7 @@ from spatial_conformal.core.report import colours
 from spatial_conformal.core.report.drawing.axes import Axis
 from spatial_conformal.core.report.drawing.canvas import Canvas
 from spatial_conformal.core.report.drawing.shading import Ramp, Steps
-from spatial_conformal.core.report.drawing.small_map import Sheet
+from spatial_conformal.core.report.drawing.small_map import SmallMap
 
 
 def elements(address, tag):
@@ -33,7 +33,7 @@ def pixels(image):
 
 def test_a_raster_has_the_ramps_colours_with_north_up_and_nodata_clear():
     values, box = np.array([[-5, 10, np.nan], [99, 20, 10]]), (0, 0, 300, 200)
-    address = Sheet(box, False, Ramp(colours.VALUE, (10, 20))).cells(values, box).address()
+    address = SmallMap(box, False, Ramp(colours.VALUE, (10, 20))).cells(values, box).address()
     image, low, high = elements(address, "image")[-1], colours.VALUE[0], colours.VALUE[-1]
     assert pixels(image) == [[low, low, None], [high, high, low]]
     assert float(image.get("width")) / float(image.get("height")) == pytest.approx(1.5, rel=1e-3)
@@ -42,7 +42,7 @@ def test_a_raster_has_the_ramps_colours_with_north_up_and_nodata_clear():
 
 def test_points_across_the_antimeridian_stay_side_by_side():
     xy, shading = np.array([[179.5, -17.5], [-179.5, -16.5]]), Steps(colours.WIDTH[:2], [0, 1, 2])
-    address = Sheet((179, -18, 181, -16), True, shading).points(xy, np.array([0.5, 1.5])).address()
+    address = SmallMap((179, -18, 181, -16), True, shading).points(xy, np.array([0.5, 1.5])).address()
     dots = {path.get("stroke"): re.findall(r"[\d.]+", path.get("d"))[:2] for path in elements(address, "path")}
     east, south = np.array(dots[colours.WIDTH[1]], float) - np.array(dots[colours.WIDTH[0]], float)
     assert east / -south == pytest.approx(np.cos(np.radians(17)), rel=0.01)

@@ -171,7 +171,7 @@ def test_screening_a_large_survey_for_lines_changes_no_group(scattered, tune):
     on_lines = np.indices((30, 300)).reshape(2, -1).T * [4.0, 1.0] + rng.normal(0, 0.1, (9000, 2))
     tree = cKDTree(np.vstack([on_lines, rng.random((scattered, 2)) * [100, 300] - [110, 0]]))
     screened = find_lines(tree, lambda: None)
-    tune(line_screen=(1, tree.n, 0))
+    tune(screen_patches=1, screen_stations=tree.n, screen_part=0)
     assert len(np.unique(screened[:9000])) == 30
     np.testing.assert_array_equal(screened, find_lines(tree, lambda: None))
 

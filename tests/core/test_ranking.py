@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 from spatial_conformal.core.calibration import metrics
-from spatial_conformal.core.decisions.ranking import Survey, rank
+from spatial_conformal.core.decisions.ranking import WeightedRows, rank
 
 
 def ranked(error, block=None, **halves):
     """Rank intervals of the given half-widths around 0."""
     hits = {name: np.abs(error) <= half for name, half in halves.items()}
     scores = {name: metrics.interval_score(-half, half, error, 0.1) for name, half in halves.items()}
-    survey = Survey(np.ones(len(error)), np.arange(len(error)) if block is None else block)
-    return {name: standing.verdict for name, standing in rank(hits, scores, survey, 0.1).items()}
+    weighted = WeightedRows(np.ones(len(error)), np.arange(len(error)) if block is None else block)
+    return {name: standing.verdict for name, standing in rank(hits, scores, weighted, 0.1).items()}
 
 
 Z = ndtri(0.95)
@@ -30,8 +30,8 @@ def test_chance_hardly_ever_displaces_a_sound_default(count):
 
 
 def test_chance_hardly_ever_calls_a_sound_method_short():
-    rng, survey = np.random.default_rng(0), Survey(np.ones(250), np.arange(250))
-    runs = (rank({"lscp": rng.random(250) < 0.9}, {"lscp": np.ones(250)}, survey, 0.1) for _ in range(1000))
+    rng, weighted = np.random.default_rng(0), WeightedRows(np.ones(250), np.arange(250))
+    runs = (rank({"lscp": rng.random(250) < 0.9}, {"lscp": np.ones(250)}, weighted, 0.1) for _ in range(1000))
     assert sum(found["lscp"].short for found in runs) <= 5
 
 

@@ -116,7 +116,7 @@ def test_a_second_variable_that_cannot_be_used_is_refused(given, message):
 
 def test_a_reading_with_an_error_passes_through_a_transformation_as_the_integral_says():
     records = Records.exact(np.array([3.0]))
-    records.sd[:] = 0.6
+    records.error[:] = 0.6
     cut = Ranges.of(records).through(np.arcsinh).cut(np.array([1.4]), np.array([0.09]))
     mass, first, second = (
         quad(lambda z, k=k: z**k * norm.pdf(z, 1.4, 0.3) * norm.pdf(3, np.sinh(z), 0.6), -1, 4)[0] for k in range(3)

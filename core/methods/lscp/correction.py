@@ -77,7 +77,8 @@ def _factor(stretch: Array, weights: Array, coverage: float, count: float, prior
     order = np.argsort(stretch)
     mass = np.cumsum(weights[order])
     found = max(float(stretch[order[np.searchsorted(mass, coverage * mass[-1] - 1e-9)]]), TINY)
-    return prior + (found - prior) * count / (count + TUNING.correction_prior[int(found < prior)])
+    prior_count = TUNING.narrowing_prior if found < prior else TUNING.widening_prior
+    return prior + (found - prior) * count / (count + prior_count)
 
 
 def _margin(alpha: float) -> float:
@@ -110,7 +111,7 @@ def _in_gaps(far: ConformityScores, usual: float, among: float, alpha: float) ->
 def _ahead(future: ConformityScores, space: Curve, alpha: float) -> Curve:
     """Return a factor that never falls with the lead, from up to four equal bands of the hidden futures."""
     knots, factors, extra = [0.0], [1.0], future.stretch / space(future.lag)
-    count = int(np.clip(len(future) * alpha / TUNING.correction_prior[1], 1, 4))
+    count = int(np.clip(len(future) * alpha / TUNING.narrowing_prior, 1, 4))
     for rows in np.array_split(np.argsort(future.lead, kind="stable"), count) if len(future) else ():
         knots.append(float(np.median(future.lead[rows])) + TINY * len(knots))
         factors.append(float(np.quantile(extra[rows], 1 - alpha + _margin(alpha))))

@@ -147,7 +147,7 @@ class CrossLscp:
         return Intervals.join(list(progress.part(0.2, 1).map(work, batches)), rows)
 
     def curve(self, progress: Progress) -> list[tuple[float, Array, Intervals]]:
-        batches = self._random_batches(TUNING.most_pairs[1])
+        batches = self._random_batches(TUNING.most_other_pairs)
         order, table = np.concatenate([part for _, part in batches]), np.vstack(list(map(self._out_of_sample, batches)))
         pairs, scores = self.pairs[order], self._scores[order]
 

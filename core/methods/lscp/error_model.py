@@ -25,7 +25,7 @@ from ...calibration.holdouts import Pattern
 from ...calibration.leaf_tables import LeafTable
 from ...products import product
 from ...progress import Progress
-from ...tuning import TUNING, Pair
+from ...tuning import TUNING, BySize
 from .neighborhood import Neighborhood
 from .pairs import Pairs
 
@@ -100,8 +100,8 @@ class RegressorBuilder:
         ramps = 2 * np.clip((prediction - self.knots[:-1]) / np.diff(self.knots), 0, 1) - 1
         extremes = np.abs(plain[:, len(self.offsets) :]) - MEAN_ABSOLUTE
         scale = [np.ones_like(lag), plain, ramps, extremes, 2 * in_gap, 2 * in_gap * plain[:, : sizes + 1], *repeat]
-        limit = TUNING.outlier[0] * at.sd[:, None]  # So that ordinary neighbours do not pull a hot spot down.
-        shifts = _joined(limit * np.tanh(at.shifts / limit), prediction * in_gap)
+        largest = TUNING.outlier_from * at.sd[:, None]  # So that ordinary neighbours do not pull a hot spot down.
+        shifts = _joined(largest * np.tanh(at.shifts / largest), prediction * in_gap)
         relative = at.shifts / (at.sizes[:, :3].mean(axis=1, keepdims=True) + self.offsets[0])
         return Regressors(
             bias=_joined(*(shifts * share for share in (1 - in_gap, in_gap, *repeat))),
@@ -145,7 +145,7 @@ class LocationScale:
         """Fit the scale, then the bias by ridge regression weighted by that scale, then the scale again."""
         bias, scale = r.bias.astype(float), r.scale.astype(float)
         size = LocationScale(np.zeros(bias.shape[1]), _fit_scale(scale, residual / r.expected))(r)[1]
-        weight = 1 / np.hypot(size, residual / TUNING.outlier[0])  # Outliers count less, as under a Student's t.
+        weight = 1 / np.hypot(size, residual / TUNING.outlier_from)  # Outliers count less, as under a Student's t.
         design = bias * weight[:, None]
         # The penalty is relative to each column's size, but a column of near zeros is still held back.
         slopes = ridge(design, residual * weight, penalty * (np.mean(design**2, axis=0) + TUNING.log_offset / 3))
@@ -159,7 +159,7 @@ def _fit_scale(design: Array, residual: Array) -> Array:
     coefficients = inverse @ (design.T @ np.log(size + TUNING.log_offset * size.mean() + TINY))
     for _ in range(_STEPS):
         fitted = np.exp(np.clip(design @ coefficients, -2 * _LARGEST_LOG, 2 * _LARGEST_LOG))
-        ratio = np.minimum(size / fitted, TUNING.outlier[1] / MEAN_ABSOLUTE)
+        ratio = np.minimum(size / fitted, TUNING.outlier_cap / MEAN_ABSOLUTE)
         coefficients += 3 / 4 * inverse @ (design.T @ (ratio - 1) - penalty * coefficients)  # Full steps can oscillate.
     return coefficients
 
@@ -229,7 +229,7 @@ def fit_error_models(pairs: Pairs, seed: int, progress: Progress) -> tuple[list[
     def fit_forests(region: int) -> ErrorModel:
         seen, state = pairs.region != region, np.random.RandomState([seed % 2**32, region])
 
-        def forest(x: Array, values: Array, leaves: Pair, edges: Array) -> LeafTable:
+        def forest(x: Array, values: Array, leaves: BySize, edges: Array) -> LeafTable:
             x, values, grown = x[seen], values[seen], []
             guide, leaf = _guide(values), round(TUNING.by_size(rows, leaves))
             for _ in range(round(TUNING.by_size(rows, TUNING.quantile_trees))):

@@ -127,8 +127,9 @@ def beyond_limits(table: Array, measurable: Array) -> Array:
 
     A quantile at depth d below a detection limit, with normal score s, moves to the depth d exp(-λ s).
     """
-    (low, high), (deeper, shallower) = measurable, TUNING.unseen_slope
-    change = np.expm1(-np.where(NORMAL_SCORES < 0, deeper, shallower) * NORMAL_SCORES)
+    low, high = measurable
+    slope = np.where(NORMAL_SCORES < 0, TUNING.unseen_slope_away, TUNING.unseen_slope_toward)
+    change = np.expm1(-slope * NORMAL_SCORES)
     return table + change * np.minimum(table - low, 0) + change[::-1] * np.maximum(table - high, 0)
 
 

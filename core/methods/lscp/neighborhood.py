@@ -16,7 +16,7 @@ from typing import Callable
 import numpy as np
 
 from ...arrays import TINY, Array, chunks, smoothstep
-from ...geometry.search import Layer, nearest, soft_nearest
+from ...geometry.search import Tier, nearest, soft_nearest
 from ...inputs.sample import CHUNK, Locations, Neighbors, Sample
 from ...models.base import Learner, Predictor
 from ...process.covariance import Covariance
@@ -44,7 +44,7 @@ class Residuals:
             self._sample.drawn[rows],
         )
         kriged, variance = y - (found.mean if found.fallback is None else found.fallback), found.spreads[0] ** 2
-        ratio = np.minimum(kriged**2 / variance, TUNING.outlier[1] ** 2)
+        ratio = np.minimum(kriged**2 / variance, TUNING.outlier_cap**2)
         self._by_row[rows] = np.column_stack([y - found.mean, np.abs(y - found.mean), ratio])
         self._known[rows] = True
 
@@ -138,10 +138,10 @@ class NeighborhoodSummarizer:
         neighbors = self._sample.neighbors(locations, self._neighbors)
         found, count = self._predictor.predict(neighbors), len(locations)
         local, distances = np.zeros((count, len(TUNING.radii), len(COLUMNS) + 1)), np.zeros((count, 3))
-        for layer in neighbors.layers:
-            means, apart = self._weighted_means(layer)
-            local[layer.rows] += layer.share[:, None, None] * means
-            distances[layer.rows] += layer.share[:, None] * apart
+        for tier in neighbors.tiers:
+            means, apart = self._weighted_means(tier)
+            local[tier.rows] += tier.share[:, None, None] * means
+            distances[tier.rows] += tier.share[:, None] * apart
         value, square, residual, size, ratio, weight = local.transpose(2, 1, 0)  # Each is (radii, locations).
 
         shifts = [*(rival - found.mean for rival in (*found.rivals, *value)), *residual[::2]]
@@ -170,18 +170,18 @@ class NeighborhoodSummarizer:
             offset=np.zeros(count) if locations.offset is None else locations.offset,
         )
 
-    def _weighted_means(self, layer: Layer) -> tuple[Array, Array]:
+    def _weighted_means(self, tier: Tier) -> tuple[Array, Array]:
         """Return the (locations, radii, ·) means of ``Residuals``' columns, then Σ ω. Also return ``distances``."""
-        index = layer.index[:, : self._neighbors]
-        (counts, table), k = self._residuals.of(layer.resolution, index), index.shape[1]
-        squared = (layer.distance[:, :k] ** 2).astype(np.float32) + np.float32(TINY**2)
+        index = tier.index[:, : self._neighbors]
+        (counts, table), k = self._residuals.of(tier.resolution, index), index.shape[1]
+        squared = (tier.distance[:, :k] ** 2).astype(np.float32) + np.float32(TINY**2)
         taper = (np.float32(1 + 1e-3) - squared / squared[:, -1:]) * counts
         # Each squared radius is a mean over the ranks around its own, which has milder kinks than any one distance.
         radii = [squared[:, int(share * k / 2) : int(3 * share * k / 2) + 1].mean(axis=1) for share in TUNING.radii]
         weights = np.stack([taper * np.exp(squared * (-3 / 2 / radius[:, None])) for radius in radii], axis=1)
         totals = weights.sum(axis=2, keepdims=True)
         means = [weights @ table / totals, totals]
-        return np.concatenate(means, axis=2), np.column_stack([soft_nearest(layer.distance), *np.sqrt(radii[1:])])
+        return np.concatenate(means, axis=2), np.column_stack([soft_nearest(tier.distance), *np.sqrt(radii[1:])])
 
     def _true_distances(self, neighbors: Neighbors, lag: Array) -> tuple[Array, Array, Array]:
         """Return ``lag`` and the two exact distances. The neighbours' own may count time, or follow the grain."""

@@ -18,7 +18,7 @@ from .neighborhood import Neighborhood, NeighborhoodSummarizer
 
 
 def _most(pattern: Pattern) -> int:
-    return int(TUNING.most_pairs[pattern != Pattern.RANDOM])
+    return TUNING.most_random_pairs if pattern == Pattern.RANDOM else TUNING.most_other_pairs
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ PANEL = 480
 
 
 def round_ticks(low: float, high: float, most: int = 6) -> dict[float, str]:
-    """Return round numbers between two limits, with their labels.
+    """Return round numbers between two ends, with their labels.
 
     >>> list(round_ticks(-30, 2100).values()), list(round_ticks(5.701, 5.765, 4).values())
     (['0', '500', '1,000', '1,500', '2,000'], ['5.72', '5.74', '5.76'])

@@ -16,7 +16,7 @@ from .canvas import Canvas
 _STEPS = 128
 
 
-def robust_limits(values: Array) -> tuple[float, float]:
+def robust_ends(values: Array) -> tuple[float, float]:
     """Return the 2nd and 98th percentiles, so that a few extreme cells do not wash out the map."""
     known = values[np.isfinite(values)]
     low, high = np.quantile(known, [0.02, 0.98]) if len(known) else (0.0, 1.0)
@@ -60,10 +60,10 @@ def _bar(canvas: Canvas, y: float, palette: Array, labels: Sequence[str]) -> Non
 
 @dataclass(frozen=True)
 class Ramp:
-    """Colours spread evenly between two limits. Without ``labels``, the legend says that its ends are open."""
+    """Colours spread evenly between two ``ends``. Without ``labels``, the legend says that those are open."""
 
     colours: Sequence[str]
-    limits: tuple[float, float]
+    ends: tuple[float, float]
     labels: Sequence[str] = ()
 
     @property
@@ -73,11 +73,12 @@ class Ramp:
 
     def codes(self, values: Array) -> Array:
         """Return each value's row of the palette, or -1 for NaN."""
-        share = np.clip((values.astype(float) - self.limits[0]) / (self.limits[1] - self.limits[0]), 0, 1)
+        low, high = self.ends
+        share = np.clip((values.astype(float) - low) / (high - low), 0, 1)
         return np.where(np.isnan(share), -1, np.rint(share * (_STEPS - 1))).astype(int)
 
     def legend(self, canvas: Canvas, y: float) -> None:
-        low, *middle, high = amounts(list(map(float, np.linspace(*self.limits, len(self.colours)))))
+        low, *middle, high = amounts(list(map(float, np.linspace(*self.ends, len(self.colours)))))
         _bar(canvas, y, self.palette, self.labels or [f"≤ {low}", *middle, f"≥ {high}"])
 
 

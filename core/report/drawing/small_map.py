@@ -35,7 +35,7 @@ def _degrees(ticks: dict[float, str], sides: str) -> dict[float, str]:
     return labels
 
 
-class Sheet:
+class SmallMap:
     """Shows ``box`` (west, south, east, north) in its true shape, with values coloured by ``shading``."""
 
     def __init__(self, box: Sequence[float], geographic: bool, shading: Shading) -> None:
@@ -58,20 +58,20 @@ class Sheet:
         shading.legend(self.canvas, height + 48)
 
     def _pixels(self, xy: Array) -> tuple[Array, Array, Array]:
-        """Return where points are drawn, and mark those on the sheet."""
+        """Return where points are drawn, and mark those on the map."""
         x, y = xy.T
         if self._geographic:
             x = (x - self._centre[0] + 180) % 360 + self._centre[0] - 180
         shares = np.array([self.axes.across.share(x), self.axes.up.share(y)])
         return self.axes.x(x), self.axes.y(y), (np.abs(shares - 0.5) <= 0.501).all(axis=0)
 
-    def cells(self, values: Array, box: Sequence[float]) -> Sheet:
+    def cells(self, values: Array, box: Sequence[float]) -> SmallMap:
         """Shade a grid, given with its northern row first."""
         (left, right), (bottom, top) = self.axes.x(box[::2]), self.axes.y(box[1::2])
         self.canvas.cells(left, top, right - left, bottom - top, self._shading.codes(values), self._shading.palette)
         return self
 
-    def points(self, xy: Array, values: Array) -> Sheet:
+    def points(self, xy: Array, values: Array) -> SmallMap:
         """Shade points, with the highest values on top."""
         rows = some(np.flatnonzero(np.isfinite(values)), _MOST_POINTS, np.random.default_rng(0))
         (x, y, shown), codes = self._pixels(xy[rows]), self._shading.codes(values[rows])
@@ -83,7 +83,7 @@ class Sheet:
             self.canvas.dots(x[chosen], y[chosen], "#{:02x}{:02x}{:02x}".format(*palette[code]), size)
         return self
 
-    def marks(self, xy: Array) -> Sheet:
+    def marks(self, xy: Array) -> SmallMap:
         """Mark where the observations are, unless they are too many."""
         x, y, shown = self._pixels(xy)
         if shown.sum() <= MOST_MARKS:
@@ -114,11 +114,11 @@ class Outlines:
     high: Array
 
 
-class FeatureSheet(Sheet):
+class FeatureMap(SmallMap):
     """A polygon is its edges: rows of x and y at the start and at the end, ring by ring, with holes run backwards."""
 
     def trace(self, polygons: Sequence[Array]) -> Outlines:
-        """Return polygons in pixels. They serve every sheet of the same box."""
+        """Return polygons in pixels. They serve every map of the same box."""
         axes, edges = self.axes, np.concatenate(polygons)
         first = np.cumsum([0, *map(len, polygons)])
         starts = np.r_[True, (edges[1:, :2] != edges[:-1, 2:]).any(axis=1)]
@@ -135,7 +135,7 @@ class FeatureSheet(Sheet):
     def _fills(self) -> list[str]:
         return ["#{:02x}{:02x}{:02x}".format(*colour) for colour in self._shading.palette.astype(int)] + [_NO_VALUE]
 
-    def tiling(self, outlines: Outlines, values: Array) -> FeatureSheet:
+    def tiling(self, outlines: Outlines, values: Array) -> FeatureMap:
         """Shade polygons without their outlines, all of one colour as one shape."""
         codes, fills = self._shading.codes(values), self._fills()
         for code in np.unique(codes):
@@ -144,7 +144,7 @@ class FeatureSheet(Sheet):
             self.canvas.add("path", d=path, fill=fills[code], **style)
         return self
 
-    def polygons(self, outlines: Outlines, values: Array) -> FeatureSheet:
+    def polygons(self, outlines: Outlines, values: Array) -> FeatureMap:
         """Shade polygons, with the smallest on top. One without a value is grey."""
         paths, codes, fills = outlines.paths, self._shading.codes(values), self._fills()
         if len(paths) > _OUTLINED:
@@ -158,7 +158,7 @@ class FeatureSheet(Sheet):
                 self.canvas.add("circle", cx=x[n], cy=y[n], r=_DOT / 2, **style)
         return self
 
-    def numbers(self, xy: Array, numbers: Sequence[int], fill: str = "white") -> FeatureSheet:
+    def numbers(self, xy: Array, numbers: Sequence[int], fill: str = "white") -> FeatureMap:
         """Write each number in a disc at its place, with the first on top."""
         x, y, shown = self._pixels(xy)
         for n in np.flatnonzero(shown)[::-1]:
@@ -166,7 +166,7 @@ class FeatureSheet(Sheet):
             self.canvas.text(x[n], y[n], str(numbers[n]), font_size=9.5)
         return self
 
-    def spots(self, xy: Array, fill: str) -> FeatureSheet:
+    def spots(self, xy: Array, fill: str) -> FeatureMap:
         """Mark places that are too many to number."""
         x, y, shown = self._pixels(xy)
         self.canvas.dots(x[shown], y[shown], INK, 6)
