@@ -17,18 +17,32 @@ from .decisions.next_samples import Plan, plan_samples
 from .decisions.secondary_gain import SecondaryGain, secondary_gain
 from .errors import NOT_CONVERGED, FitWarning, InputError
 from .fit import Fit
-from .geometry.barriers import APART
 from .inputs.boundaries import Boundaries
 from .inputs.mistakes import find_strays
 from .inputs.second_variables import second_variables
 from .inputs.standardizer import Roles
-from .inputs.table import Observations, PointTable, censoring_codes, floats, group_numbers, one_for_each, stated_error
+from .inputs.table import (
+    Observations,
+    PointTable,
+    area_labels,
+    censoring_codes,
+    floats,
+    group_numbers,
+    one_for_each,
+    stated_error,
+)
 from .intervals import Intervals
 from .process.variogram import Variogram
 from .progress import Progress
-from .settings import Settings
+from .settings import Settings, number, optional_number, whole_number
 
 _ROLES = {"geographic": False, "categorical": (), "prediction_column": None, "feature_names": ()}
+
+
+def _check_default_only(inputs: Sequence[str], settings: Settings) -> None:
+    """Refuse any other method if inputs were given that only the default can use."""
+    if inputs and not settings.default_method:
+        raise InputError(f"{inputs[0]} need the method lscp with CALIBRATION=cross.")
 
 
 class SpatialConformal:
@@ -126,9 +140,9 @@ class SpatialConformal:
         """
         points = PointTable.check(coords, features, time)
         y, codes = one_for_each(floats(y, "y"), "y", len(points)), censoring_codes(censored, len(points))
-        self._check_default_only(
-            {"Groups": groups, "Errors of readings": error, "Second variables": secondary, "Edge values": edge}
-        )
+        inputs = {"Groups": groups, "Errors of readings": error, "Second variables": secondary, "Edge values": edge}
+        default_only = [name for name, given in inputs.items() if given is not None]
+        _check_default_only(default_only, self.settings)
         if secondary is not None and self.settings.model not in ("auto", "kriging"):
             raise InputError("Second variables need the MODEL auto or kriging.")
         group, progress = group_numbers(groups, len(points)), progress or Progress()
@@ -146,6 +160,7 @@ class SpatialConformal:
         #: Marks the rows that were fitted.
         self.used_ = used = np.isfinite(y) & roles.predictable(points)
         self._points = points
+        self._default_only = default_only
         usable = Observations(points, y, codes, group, stated_error(error, used))[used]
         others, boundaries = second_variables(secondary, points), Boundaries.check(barriers, within, edge, points.crs)
         self._adopt(Fit(usable, others, boundaries, roles, self.geographic_, self.settings, progress))
@@ -161,11 +176,6 @@ class SpatialConformal:
         if not self.converged_:
             warnings.warn(NOT_CONVERGED, FitWarning, stacklevel=2)
         return self
-
-    def _check_default_only(self, inputs: dict[str, Any]) -> None:
-        for name, given in inputs.items():
-            if given is not None and not self.settings.default_method:
-                raise InputError(f"{name} need the method lscp with CALIBRATION=cross.")
 
     def _adopt(self, fit: Fit) -> None:
         self._fit, self._areas, space = fit, list[AreaModel](), fit.scales.space
@@ -195,10 +205,15 @@ class SpatialConformal:
         return points
 
     def with_method(self, method: str, *, progress: Progress | None = None) -> SpatialConformal:
-        """Return another method fitted to the same data, with the same kind of predictor."""
+        """Return another method fitted to the same data, with the same kind of predictor.
+
+        Like ``fit``, it refuses a method that cannot use the groups, errors, second variables or edge value given.
+        """
+        fit = self._fitted
         other = copy.copy(self)
         other.settings = replace(self.settings, method=method)
-        other._adopt(self._fitted.refit(other.settings, progress or Progress()))
+        _check_default_only(self._default_only, other.settings)
+        other._adopt(fit.refit(other.settings, progress or Progress()))
         return other
 
     def predict_interval(
@@ -221,7 +236,10 @@ class SpatialConformal:
                 they are then interpolated from a coarser lattice where that does not show, which is much quicker.
         """
         points, levels = self._table(coords, features, time), floats(quantiles, "levels").ravel()
-        return self._marking_cut_off(self._fit.predict(points, threshold, levels, cell_size, progress or Progress()))
+        threshold = optional_number(threshold, "THRESHOLD")
+        cell_size = optional_number(cell_size, "cell_size")
+        found = self._fit.predict(points, threshold, levels, cell_size, progress or Progress())
+        return self._fit.marking_cut_off(found)
 
     def predict(self, coords: Any, features: Any = None, time: Any = None) -> Array:
         """Return the point predictions alone."""
@@ -241,16 +259,11 @@ class SpatialConformal:
         A row that had no target gets an ordinary prediction.
         """
         fit, progress, levels = self._fitted, progress or Progress(), floats(quantiles, "levels").ravel()
+        threshold = optional_number(threshold, "THRESHOLD")
         result = Intervals.blank(len(self._points), len(levels))
         result[self.used_] = fit.held_out(threshold, levels, progress.part(0, 0.7))
         result[~self.used_] = fit.predict(self._points[~self.used_], threshold, levels, None, progress.part(0.7, 1))
-        return self._marking_cut_off(result)
-
-    def _marking_cut_off(self, found: Intervals) -> Intervals:
-        """Give an infinite distance where no way leads to an observation. ``APART`` only stands in for that."""
-        if self._fit.scales.space.detours is None:
-            return found
-        return replace(found, distance=np.where(found.distance > (APART - 1) * self._fit.unit, np.inf, found.distance))
+        return fit.marking_cut_off(result)
 
     def coverage_curve(self, *, progress: Progress | None = None) -> list[tuple[float, int, int]]:
         """Return, for a range of nominal coverages: the nominal share, the rows covered, the rows tried."""
@@ -295,7 +308,9 @@ class SpatialConformal:
             cell_size: As for ``predict_interval``.
         """
         points, progress = self._table(coords, features, time), progress or Progress()
-        labels = one_for_each(np.asarray(labels), "labels", len(points))
+        labels = area_labels(labels, len(points))
+        threshold = optional_number(threshold, "THRESHOLD")
+        cell_size = optional_number(cell_size, "cell_size")
         weights = (
             np.ones(len(points))
             if weights is None
@@ -326,6 +341,9 @@ class SpatialConformal:
         """
         candidates = self._table(coords, features, time)
         mapped = candidates if cells is None else self._table(*cells)
+        count = whole_number(count, "COUNT")
+        threshold = optional_number(threshold, "THRESHOLD")
+        spacing = number(spacing, "SPACING")
         return plan_samples(self._fit, candidates, mapped, count, threshold, spacing, progress or Progress())
 
     def suggest(self, coords: Any, count: int, features: Any = None, time: Any = None, **options: Any) -> Array:

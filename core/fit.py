@@ -15,6 +15,7 @@ from .arrays import Array, chunks, lazy, some
 from .calibration import metrics
 from .calibration.importance import importance
 from .errors import InputError
+from .geometry.barriers import APART
 from .geometry.layout import Outline
 from .geometry.search import nearest
 from .inputs.boundaries import Boundaries
@@ -242,6 +243,13 @@ class Fit:
             result[batches[number]] = found
         progress.advance(1)
         return result
+
+    def marking_cut_off(self, found: Intervals) -> Intervals:
+        """Give an infinite distance where no way leads to an observation. ``APART`` only stands in for that."""
+        if self.scales.space.detours is None:
+            return found
+        cut_off = found.distance > (APART - 1) * self.unit
+        return replace(found, distance=np.where(cut_off, np.inf, found.distance))
 
     def held_out(self, threshold: float | None, levels: Array, progress: Progress) -> Intervals:
         """Return an interval for each usable row, made without that row."""

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
 
 from .catalog import METHODS
 from .errors import InputError
@@ -13,6 +16,33 @@ MODELS = ("auto", "kriging", "forest", "knn", "kernel", "linear")
 CALIBRATIONS = ("cross", "split")
 SCALES = ("none", "local")
 TAILS = ("shortest", "equal")
+
+
+def number(value: Any, name: str) -> Any:
+    """Return a single number of any type as one that NumPy can work with, or say that ``name`` is none."""
+    if hasattr(value, "dtype"):
+        if value.shape == () and value.dtype.kind in "biuf":
+            return value
+    elif isinstance(value, (int, float)):
+        return value
+    elif isinstance(value, (Real, Decimal)):
+        return float(value)
+    raise InputError(f"{name} must be a number, not {value!r}.")
+
+
+def optional_number(value: Any, name: str) -> Any:
+    """Return ``number``, or None if that was given."""
+    return None if value is None else number(value, name)
+
+
+def whole_number(value: Any, name: str) -> Any:
+    """Return an integer, which may be given as 5.0, or say that ``name`` is none."""
+    value = number(value, name)
+    if isinstance(value, Integral):
+        return value
+    if not float(value).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value}.")
+    return int(value)
 
 
 def check_alpha(alpha: float) -> None:
@@ -48,7 +78,17 @@ class Settings:
         """Whether this is cross-fitted LSCP, which alone is calibrated for gaps and has a joint distribution."""
         return (self.method, self.calibration) == ("lscp", "cross")
 
+    def _read_numbers(self) -> None:
+        read = {"alpha": number(self.alpha, "ALPHA"), "seed": whole_number(self.seed, "SEED")}
+        if self.neighbors is not None:
+            read["neighbors"] = whole_number(self.neighbors, "NEIGHBORS")
+        for name in ("bandwidth", "minimum", "maximum"):
+            read[name] = optional_number(getattr(self, name), name.upper())
+        for name, value in read.items():
+            object.__setattr__(self, name, value)
+
     def __post_init__(self) -> None:
+        self._read_numbers()
         check_alpha(self.alpha)
         choices = {"method": METHODS, "model": MODELS, "calibration": CALIBRATIONS, "scale": SCALES, "tails": TAILS}
         for name, allowed in choices.items():

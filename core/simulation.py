@@ -9,6 +9,7 @@ from scipy.special import gamma, kv
 from .arrays import Array, chunks
 from .errors import InputError
 from .progress import Progress
+from .settings import whole_number
 from .size_caps import MAX_SIMULATED
 
 RANGE = 0.1
@@ -53,6 +54,8 @@ def simulate(
     """
     if scenario not in (1, 2, 3):
         raise InputError(f"SCENARIO must be 1, 2 or 3, not {scenario}.")
+    count = whole_number(count, "COUNT")
+    seed = whole_number(seed, "SEED")
     if not 1 <= count <= MAX_SIMULATED:
         raise InputError(f"COUNT must be between 1 and {MAX_SIMULATED:,}, not {count:,}.")
     if seed < 0:

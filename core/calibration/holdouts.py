@@ -39,10 +39,15 @@ class Holdout:
         return sample.subset(np.delete(np.arange(len(sample)), self.rows))
 
 
+def hides_groups(sample: Sample) -> bool:
+    """Say whether the caller named enough groups for each to be hidden whole."""
+    return sample.named_groups and sample.group_count >= TUNING.fewest_units / 2
+
+
 def units(sample: Sample) -> Array:
     """Label the rows that must stay together: those of a named group, or else of a station, if there are enough."""
     labels = [sample.station, sample.place]
-    if sample.named_groups and sample.group_count >= TUNING.fewest_units / 2:
+    if hides_groups(sample):
         group = sample.records.group
         return label_rows(np.where(np.isnan(group), -1.0 - sample.station, group)[:, None])
     return next((label for label in labels if label.max() + 1 >= TUNING.fewest_units), np.arange(len(sample)))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from ..arrays import TINY, Array, chunks, some
 from ..geometry.search import build_tree
@@ -89,6 +90,15 @@ def _blockings(sample: Sample, rng: np.random.Generator) -> Iterator[Array]:
             count = max(count + 1, round(1.2 * count))
 
 
+def _with_whole_groups(sample: Sample, block: Array) -> Array:
+    """Move each named group into the block that holds most of its rows."""
+    if not holdouts.hides_groups(sample):
+        return block
+    unit = holdouts.units(sample)
+    counts = csr_matrix((np.ones(len(unit)), (unit, block)))
+    return np.asarray(counts.argmax(axis=1)).ravel()[unit]
+
+
 def _deal(block: Array, rng: np.random.Generator) -> Array:
     """Deal blocks into folds of about equal size, and label the rows."""
     sizes, totals = np.bincount(block), np.zeros(FOLDS)
@@ -127,7 +137,8 @@ def _matched(distance: Array, weight: Array, wanted: Array) -> Array:
 def map_folds(sample: Sample, cells: Array, fewest: int, rng: np.random.Generator) -> Folds:
     """Hide places at random if that resembles the map of ``cells``, and else blocks of the size that does.
 
-    ``sample`` has no time. Every fold leaves at least ``fewest`` rows, if random ones do.
+    ``sample`` has no time. Every fold leaves at least ``fewest`` rows, if random ones do. Named groups are
+    hidden whole, if there are enough.
     """
     fold, block, wanted = np.empty(len(sample), int), holdouts.units(sample), sample.tree.query(cells)[0]
     for number, holdout in enumerate(holdouts.random_folds(sample, FOLDS, rng)):
@@ -142,7 +153,8 @@ def map_folds(sample: Sample, cells: Array, fewest: int, rng: np.random.Generato
     if len(rows) > _TEST_ROWS:  # Drawn by area, so that the few rows in the empty parts are all among them.
         odds = np.minimum(_TEST_ROWS * area / area.sum(), 1)
         rows, area = np.flatnonzero(rng.random(len(rows)) < odds), area / odds
-    blocked = ((blocks, _deal(blocks, rng)) for blocks in _blockings(sample, rng))
+    blockings = (_with_whole_groups(sample, blocks) for blocks in _blockings(sample, rng))
+    blocked = ((blocks, _deal(blocks, rng)) for blocks in blockings)
     most = min(len(sample) - fewest, len(sample) / 2)
     plans = chain([(block, fold)], (plan for plan in blocked if np.bincount(plan[1]).max() <= most))
     measured = ((block, fold, _distances(sample, fold, rows)) for block, fold in plans)

@@ -140,7 +140,7 @@ def plan_samples(
     joint = fit.joint("Suggested samples")
     spacing /= fit.unit
     fit.check_threshold(threshold)
-    if not 1 <= count <= MOST_POINTS or int(count) != count:
+    if not 1 <= count <= MOST_POINTS:
         raise InputError(f"COUNT must be a whole number between 1 and {MOST_POINTS:,}, not {count}.")
     if not 0 <= spacing < np.inf:
         raise InputError("SPACING must be a finite distance, and not negative.")

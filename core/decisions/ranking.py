@@ -133,6 +133,7 @@ class Trial:
     Attributes:
         scores: With each row counted for the share of the map that it stands for.
         curve: As ``SpatialConformal.coverage_curve``.
+        used: Those of ``Comparison.given`` that the method was fitted with.
     """
 
     method: str
@@ -141,6 +142,7 @@ class Trial:
     seconds: float
     curve: list[tuple[float, int, int]]
     standing: Standing
+    used: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,8 @@ class Comparison:
         folds: How the rows were hidden and weighted. Its distances are in multiples of ``unit``.
         unit: In metres if geographic, else in map units.
         places: How many independent places the tested rows are worth.
+        observed: The value that each tested row was scored on: ``y``, or a plausible true value if it has an error.
+        given: Those of ``error``, ``groups``, ``barriers`` and ``within`` that were given, and held anything.
     """
 
     rows: Array
@@ -159,6 +163,8 @@ class Comparison:
     folds: Folds
     unit: float
     places: float
+    observed: Array
+    given: tuple[str, ...] = ()
 
 
 def judge(

@@ -47,9 +47,9 @@ class Roles:
         def position(column: int | str, setting: str) -> int:
             if isinstance(column, str) and column in known:
                 return known.index(column)
-            if isinstance(column, str) or not 0 <= column < count:
+            if not isinstance(column, (int, np.integer)) or not 0 <= column < count:
                 raise InputError(f"{setting} has {column!r}, but there is no such column in features.")
-            return column
+            return int(column)
 
         classes = [position(c, "categorical") for c in ([categorical] if isinstance(categorical, str) else categorical)]
         given = None if prediction is None else position(prediction, "prediction_column")

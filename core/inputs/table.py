@@ -180,6 +180,20 @@ def group_numbers(groups: Any, count: int) -> Array:
     )
 
 
+def area_labels(labels: Any, count: int) -> Array:
+    """Return the label of each cell's area, or say why the labels cannot be sorted."""
+    labels = one_for_each(np.asarray(labels), "labels", count)
+    if labels.dtype.kind != "O":
+        return labels
+    if missing := [row for row, label in enumerate(labels) if label is None]:
+        raise InputError(f"labels must name an area for every cell. Row {missing[0]} has None: leave such cells out.")
+    try:
+        sorted(set(labels))
+    except TypeError:
+        raise InputError("labels must be all numbers or all text, with none missing.") from None
+    return labels
+
+
 def stated_error(error: Any, needed: Array) -> Array:
     """Return the standard deviation of each row's error, or say which of the ``needed`` rows lacks a usable one."""
     if error is None:

@@ -19,11 +19,17 @@ from .drawing.axes import PANEL, Axes, Axis, round_ticks
 from .drawing.canvas import GREY, Canvas
 from .evidence import Evidence
 from .page import Drawing, Page, Run
-from .wording import amount, level, percent
+from .wording import amount, in_words, level, percent
 
 #: With a larger share of the map beyond the test's reach, the advice is for the rest only.
 _MOST_BEYOND = 0.2
 _ORDER = ("recommended", "about equal", "cannot tell", "worse", "too narrow")
+_INPUTS = {
+    "error": "the stated errors",
+    "groups": "the groups",
+    "barriers": "the barriers",
+    "within": "the outline of the study area",
+}
 
 
 @dataclass(frozen=True)
@@ -69,19 +75,18 @@ class Contender:
 
 
 def _names(contenders: list[Contender]) -> str:
-    *most, last = (contender.evidence.name for contender in contenders)
-    return f"{', '.join(most)} and {last}" if most else last
+    return in_words([contender.evidence.name for contender in contenders])
 
 
 class Advice:
-    """``xy``, ``y`` and ``censored`` are as they were given to ``compare``, and ``possible`` is as for ``Evidence``.
+    """``xy`` and ``censored`` are as they were given to ``compare``, and ``possible`` is as for ``Evidence``.
 
     Attributes:
         contenders: In the order of the trials. ``ranked`` has them from the recommended one down.
     """
 
     def __init__(
-        self, result: Comparison, alpha: float, xy: Array, geographic: bool, y: Array, censored: Array,
+        self, result: Comparison, alpha: float, xy: Array, geographic: bool, censored: Array,
         possible: tuple[float, float], unit: str,
     ) -> None:  # fmt: skip
         self.result, self.alpha, self._possible, self._unit, rows = result, alpha, possible, unit, result.rows
@@ -89,7 +94,7 @@ class Advice:
         for trial in result.trials:
             name = CATALOG[trial.method].name
             evidence = Evidence.of(
-                name, alpha, xy[rows], geographic, y[rows], trial.intervals, censored[rows], possible
+                name, alpha, xy[rows], geographic, result.observed, trial.intervals, censored[rows], possible
             )
             self.contenders.append(Contender(trial, replace(evidence, curve=trial.curve)))
         self.ranked = sorted(
@@ -196,6 +201,28 @@ class Advice:
             found.append(
                 f"Each of the {count:,} non-detects counts as inside if its range reaches into the interval"
                 f"{least if evidence.undecided else ''}. The interval score leaves out differences beyond the limit."
+            )
+        return found + self._inputs_used()
+
+    def _inputs_used(self) -> list[str]:
+        """Say which methods took the further inputs, and what those changed in the test."""
+        given = self.result.given
+        takers: dict[tuple[str, ...], list[str]] = {}  # The inputs, by the names of the methods that used them.
+        for name in given:
+            users = tuple(own.evidence.name for own in self.contenders if name in own.trial.used)
+            takers.setdefault(users, []).append(_INPUTS[name])
+        found = []
+        for users, inputs in takers.items():
+            others = [own.evidence.name for own in self.contenders if own.evidence.name not in users]
+            if not users:
+                found.append(f"None of these methods can use {in_words(inputs)}.")
+            elif others:
+                found.append(f"{in_words(users)} used {in_words(inputs)}. {in_words(others)} cannot, and went without.")
+            else:
+                found.append(f"{in_words(users)} used {in_words(inputs)}.")
+        if "error" in given:
+            found.append(
+                "A reading with an error is scored on a plausible true value, drawn from the default method's model."
             )
         return found
 

@@ -4,12 +4,13 @@ import doctest
 import pickle
 import subprocess
 import sys
+from decimal import Decimal
 from importlib import import_module
 
 import numpy as np
 import pytest
 from fields import hills
-from spatial_conformal.core import InputError, Progress, SpatialConformal
+from spatial_conformal.core import InputError, Progress, SpatialConformal, simulate
 from spatial_conformal.core.catalog import METHODS
 from spatial_conformal.core.inputs.mistakes import suspicious_values
 
@@ -62,6 +63,17 @@ def test_only_split_lscp_needs_quantile_forest():
         ({"bandwidth": -1}, "BANDWIDTH"),
         ({"minimum": 2, "maximum": 1}, "less than MAXIMUM"),
         ({"seed": -1}, "SEED"),
+        ({"neighbors": 5.5}, "NEIGHBORS must be a whole number, not 5.5"),
+        ({"neighbors": "5"}, "NEIGHBORS must be a number, not '5'"),
+        ({"seed": 0.5}, "SEED must be a whole number"),
+        ({"seed": float("nan")}, "SEED must be a whole number"),
+        ({"seed": None}, "SEED must be a number"),
+        ({"alpha": "0.1"}, "ALPHA must be a number"),
+        ({"alpha": None}, "ALPHA must be a number"),
+        ({"alpha": np.array([0.1, 0.2])}, "ALPHA must be a number"),
+        ({"bandwidth": [1]}, "BANDWIDTH must be a number"),
+        ({"minimum": "low"}, "MINIMUM must be a number"),
+        ({"maximum": 1j}, "MAXIMUM must be a number"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):
@@ -97,6 +109,59 @@ def test_bad_settings_are_refused(settings, message):
 def test_bad_data_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.fixture(scope="module")
+def model():
+    return SpatialConformal().fit(COORDS, Y)
+
+
+def test_a_number_of_any_type_serves_as_a_setting():
+    plain = SpatialConformal(0.25, neighbors=8, seed=3, minimum=-9).fit(COORDS, Y)
+    other = SpatialConformal(Decimal("0.25"), neighbors=8.0, seed=np.float64(3), minimum=np.int8(-9)).fit(COORDS, Y)
+    np.testing.assert_array_equal(other.held_out().upper, plain.held_out().upper)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda model: model.predict_areas(COORDS[:3], ["a", None, "b"]), "labels must name an area.*Row 1"),
+        (lambda model: model.predict_areas(COORDS[:2], [None, None]), "labels must name an area.*Row 0"),
+        (lambda model: model.predict_areas(COORDS[:2], np.array(["a", 1], object)), "all numbers or all text"),
+        (lambda model: model.predict_areas(COORDS[:2], np.array(["a", np.nan], object)), "all numbers or all text"),
+        (lambda model: model.predict_areas(COORDS[:2], [1, 1], threshold="1"), "THRESHOLD must be a number"),
+        (lambda model: model.predict_areas(COORDS[:2], [1, 1], cell_size="1"), "cell_size must be a number"),
+        (lambda model: model.predict_interval(COORDS, threshold="1"), "THRESHOLD must be a number"),
+        (lambda model: model.predict_interval(COORDS, cell_size="1"), "cell_size must be a number"),
+        (lambda model: model.held_out(threshold=[1, 2]), "THRESHOLD must be a number"),
+        (lambda model: model.suggest(COORDS, "2"), "COUNT must be a number"),
+        (lambda model: model.suggest(COORDS, 2, threshold="1"), "THRESHOLD must be a number"),
+        (lambda model: model.suggest(COORDS, 2, spacing=None), "SPACING must be a number"),
+        (lambda _: quick(categorical=[None]).fit(COORDS, Y, FEATURE), "categorical has None"),
+        (lambda _: quick(prediction_column=0.5).fit(COORDS, Y, FEATURE), "prediction_column has 0.5"),
+        (lambda _: simulate(1, 10.5), "COUNT must be a whole number"),
+        (lambda _: simulate(1, 10, "1"), "SEED must be a number"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_refused_in_words(model, call, message):
+    with pytest.raises(InputError, match=message):
+        call(model)
+
+
+@pytest.mark.parametrize(
+    ("given", "name"),
+    [
+        ({"groups": np.arange(80) % 10}, "Groups"),
+        ({"error": 0.1}, "Errors of readings"),
+        ({"secondary": (COORDS, FEATURE)}, "Second variables"),
+        ({"edge": ({"type": "Polygon", "coordinates": [[(0, 0), (1, 0), (1, 1), (0, 1)]]}, 0)}, "Edge values"),
+    ],
+)
+def test_another_method_refuses_what_only_the_default_can_use(given, name):
+    model = SpatialConformal().fit(COORDS, Y, **given)
+    with pytest.raises(InputError, match=f"{name} need the method lscp"):
+        model.with_method("gscp")
+    assert model.with_method("lscp").settings.default_method
 
 
 @pytest.mark.parametrize("method", ["lscp", "gscp", "slscp", "lcp", "enbpi", "kriging"])
