@@ -23,7 +23,8 @@ def chunks(count: int, size: int) -> list[slice]:
 
 def batches(sizes: Array, most: int) -> list[slice]:
     """Cut items into runs whose sizes add up to ``most`` or less. A larger item is alone in its run."""
-    ends, cuts = np.r_[0, np.cumsum(sizes)], [0]
+    ends = np.r_[0, np.cumsum(sizes)]
+    cuts = [0]
     while cuts[-1] < len(sizes):
         cuts.append(max(int(np.searchsorted(ends, ends[cuts[-1]] + most, "right")) - 1, cuts[-1] + 1))
     return [slice(start, stop) for start, stop in zip(cuts, cuts[1:])]
@@ -83,7 +84,8 @@ class lazy(Generic[Value]):
     """A property computed once. Before Python 3.12, ``cached_property`` makes all threads queue for one lock."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        self._compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> Value:
         if instance is None:

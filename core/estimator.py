@@ -79,7 +79,9 @@ class SpatialConformal:
         **settings: Any,
     ) -> None:
         self.settings = Settings(alpha=alpha, **settings)
-        self.geographic, self.categorical, self.feature_names = geographic, categorical, feature_names
+        self.geographic = geographic
+        self.categorical = categorical
+        self.feature_names = feature_names
         self.prediction_column = prediction_column
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -139,13 +141,15 @@ class SpatialConformal:
             progress: Progress reports, cancellation and the number of threads.
         """
         points = PointTable.check(coords, features, time)
-        y, codes = one_for_each(floats(y, "y"), "y", len(points)), censoring_codes(censored, len(points))
+        y = one_for_each(floats(y, "y"), "y", len(points))
+        codes = censoring_codes(censored, len(points))
         inputs = {"Groups": groups, "Errors of readings": error, "Second variables": secondary, "Edge values": edge}
         default_only = [name for name, given in inputs.items() if given is not None]
         _check_default_only(default_only, self.settings)
         if secondary is not None and self.settings.model not in ("auto", "kriging"):
             raise InputError("Second variables need the MODEL auto or kriging.")
-        group, progress = group_numbers(groups, len(points)), progress or Progress()
+        group = group_numbers(groups, len(points))
+        progress = progress or Progress()
         roles = Roles.of(points, self.feature_names, self.categorical, self.prediction_column)
         vars(self).pop("_fit", None)  # A fit that fails must not leave half of an earlier one in use.
         #: The names of the explanatory variables, and whether distance is taken on the ellipsoid.
@@ -162,14 +166,17 @@ class SpatialConformal:
         self._points = points
         self._default_only = default_only
         usable = Observations(points, y, codes, group, stated_error(error, used))[used]
-        others, boundaries = second_variables(secondary, points), Boundaries.check(barriers, within, edge, points.crs)
+        others = second_variables(secondary, points)
+        boundaries = Boundaries.check(barriers, within, edge, points.crs)
         self._adopt(Fit(usable, others, boundaries, roles, self.geographic_, self.settings, progress))
         #: ``y``, with a plausible draw for each non-detect or reading with an error. Held-out coverage counts these.
         self.completed_ = y.copy()
         self.completed_[used] = self._fit.y
         #: How far each row lay outside the water: 0 if inside, and inf if too far to count as in it. And the number of
         #: parts with observations that the barriers cut off from each other.
-        self.moved_in_, self.parts_, space = np.zeros(len(y)), 1, self._fit.scales.space
+        self.moved_in_ = np.zeros(len(y))
+        self.parts_ = 1
+        space = self._fit.scales.space
         if space.detours is not None:
             self.moved_in_[used] = space.unit * space.detours.waters.locate(space.plane(usable.points.coords))[2]
             self.parts_ = space.detours.parts
@@ -178,16 +185,21 @@ class SpatialConformal:
         return self
 
     def _adopt(self, fit: Fit) -> None:
-        self._fit, self._areas, space = fit, list[AreaModel](), fit.scales.space
+        self._fit = fit
+        self._areas = list[AreaModel]()
+        space = fit.scales.space
         #: The predictor used, and the settings chosen from the data or given.
-        self.model_, self.chosen_ = fit.settings.model, dict(fit.method.chosen)
+        self.model_ = fit.settings.model
+        self.chosen_ = dict(fit.method.chosen)
         if fit.sample.locations.timed:
             self.chosen_["distance_per_time"] = space.time_rate * space.unit / space.time_unit
         #: The minimum in force, the variables left out as constant, and the distance beyond which a point is far.
-        self.minimum_, self.constant_features_ = fit.scales.target.minimum, fit.scales.encoder.constant
+        self.minimum_ = fit.scales.target.minimum
+        self.constant_features_ = fit.scales.encoder.constant
         self.reach_ = fit.method.reach * space.unit
         #: The maximum in force, and whether the search for the covariance reached a maximum of the likelihood.
-        self.maximum_, self.converged_ = fit.target.maximum, fit.converged
+        self.maximum_ = fit.target.maximum
+        self.converged_ = fit.converged
         #: Whether trees took part in the predictor ``auto``. Without an explanatory variable it is kriging alone.
         self.blended_ = self.model_ == "auto" and bool(fit.scales.columns)
 
@@ -235,7 +247,8 @@ class SpatialConformal:
             cell_size: Says that the points are cells of a grid with this spacing. Without explanatory variables
                 they are then interpolated from a coarser lattice where that does not show, which is much quicker.
         """
-        points, levels = self._table(coords, features, time), floats(quantiles, "levels").ravel()
+        points = self._table(coords, features, time)
+        levels = floats(quantiles, "levels").ravel()
         threshold = optional_number(threshold, "THRESHOLD")
         cell_size = optional_number(cell_size, "cell_size")
         found = self._fit.predict(points, threshold, levels, cell_size, progress or Progress())
@@ -258,7 +271,9 @@ class SpatialConformal:
 
         A row that had no target gets an ordinary prediction.
         """
-        fit, progress, levels = self._fitted, progress or Progress(), floats(quantiles, "levels").ravel()
+        fit = self._fitted
+        progress = progress or Progress()
+        levels = floats(quantiles, "levels").ravel()
         threshold = optional_number(threshold, "THRESHOLD")
         result = Intervals.blank(len(self._points), len(levels))
         result[self.used_] = fit.held_out(threshold, levels, progress.part(0, 0.7))
@@ -307,7 +322,8 @@ class SpatialConformal:
             weights: The size of each cell, or of its part inside the area. By default they count equally.
             cell_size: As for ``predict_interval``.
         """
-        points, progress = self._table(coords, features, time), progress or Progress()
+        points = self._table(coords, features, time)
+        progress = progress or Progress()
         labels = area_labels(labels, len(points))
         threshold = optional_number(threshold, "THRESHOLD")
         cell_size = optional_number(cell_size, "cell_size")

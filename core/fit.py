@@ -58,10 +58,16 @@ class Fit:
         check_size(points, settings)
         check_measured(censored)
         keep_freed_memory()
-        self.points, self.y, self.settings, self._check = points, y, settings, CancelCheck()
-        self.rows, self.secondary, self._boundaries = rows, secondary, boundaries
+        self.points = points
+        self.y = y
+        self.settings = settings
+        self._check = CancelCheck()
+        self.rows = rows
+        self.secondary = secondary
+        self._boundaries = boundaries
         # What was fitted once, for all the methods that share these observations.
-        self._learners, self._fields = dict[str, Learner](), list[LatentField]()
+        self._learners = dict[str, Learner]()
+        self._fields = list[LatentField]()
         with serial_blas(), self._check.following(progress):
             self.scales = scales = Standardizer(rows, roles, geographic, settings, boundaries, self._check)
             progress.advance(0.01)
@@ -72,12 +78,14 @@ class Fit:
             progress.check()
             #: The baselines take every value as measured, with a drawn one for each non-detect.
             self.sample = Sample(locations, values, self._check)
-            self._records, self._floor = scales.records(rows), scales.floor(rows)
+            self._records = scales.records(rows)
+            self._floor = scales.floor(rows)
             low, high = (np.median(values[censored == s]) if s in censored else s * np.inf for s in (-1, 1))
             measured = values[censored == 0]  # A diluted sample's limit may lie far above what others measured.
             self._measurable = float(min(low, measured.min())), float(max(high, measured.max()))
             if (unsure := (censored != 0) | (self._records.error > 0)).any():
-                latent, inverse = self._field().sample, self._field().process.transform.inverse
+                latent = self._field().sample
+                inverse = self._field().process.transform.inverse
                 expected, drawn = (np.where(unsure, inverse(z), values) for z in (latent.y, latent.drawn))
                 self.sample = self.sample.with_records(replace(Records.exact(expected), drawn=drawn))
                 self.y = np.where(unsure, scales.target.in_units(drawn, roles.offset(points)), y)
@@ -85,7 +93,8 @@ class Fit:
 
     def _field(self) -> LatentField:
         if not self._fields:
-            sample, seed = self.sample.with_records(self._records), self.settings.seed
+            sample = self.sample.with_records(self._records)
+            seed = self.settings.seed
             others = [fit_field(*one.standardized(self.scales.space, self._check), seed) for one in self.secondary]
             fit = partial(fit_with_drift, others=others) if others else fit_field
             self._fields.append(fit(sample, self._floor, seed))
@@ -152,7 +161,8 @@ class Fit:
 
     def importance(self, progress: Progress) -> dict[str, float]:
         with self._check.following(progress):
-            method, columns = self.method, self.scales.columns
+            method = self.method
+            columns = self.scales.columns
             return importance(method.sample, method.learner, columns, self.settings.seed, progress)
 
     @lazy
@@ -167,7 +177,8 @@ class Fit:
                 return variogram(
                     self.sample, self._plain_process.covariance, self.settings.seed, self.unit, self.target.sd, "target"
                 )
-            sample, process = self._field().sample, self._field().process
+            sample = self._field().sample
+            process = self._field().process
             sd = float(self.target.sd * self.sample.drawn.std() / (sample.drawn.std() or 1))
             return variogram(sample, process.covariance, self.settings.seed, self.unit, sd, "transformed")
 
@@ -204,9 +215,11 @@ class Fit:
 
     def kriging_growth(self, points: PointTable) -> Array:
         """Return how much larger kriging expects the squared error to be at each point than at the observations."""
-        sample, seed = self.sample, self.settings.seed
+        sample = self.sample
+        seed = self.settings.seed
         with serial_blas():
-            kriging, at = Kriging(sample, self._plain_process.covariance, seed), self.scales.locate(points)[0]
+            kriging = Kriging(sample, self._plain_process.covariance, seed)
+            at = self.scales.locate(points)[0]
             own = kriging.predict(sample.own_neighbors(some(np.arange(len(sample)), 1000, np.random.default_rng(seed))))
             there = [kriging.predict(sample.neighbors(at[part])).spreads[0] for part in chunks(len(points), CHUNK)]
         return np.concatenate(there) ** 2 / np.mean(own.spreads[0] ** 2)
@@ -230,12 +243,14 @@ class Fit:
         """Return intervals, with quantiles at ``levels``. Cells of a map may come from a coarser lattice."""
         self.check_threshold(threshold, levels)
         ask = partial(self.method.predict, levels=levels)
-        result, left = Intervals.blank(len(points), len(levels)), np.flatnonzero(self.scales.roles.predictable(points))
+        result = Intervals.blank(len(points), len(levels))
+        left = np.flatnonzero(self.scales.roles.predictable(points))
         cells = points if cell_size is None or len(left) == len(points) else points[left]
         if cell_size is not None and self._lattice.serves(cells, cell_size):
             filled, found = self._lattice(cells, cell_size, threshold, levels, progress.part(0, 0.8))
             result[left[filled]] = found
-            left, progress = np.delete(left, filled), progress.part(0.8, 1)
+            left = np.delete(left, filled)
+            progress = progress.part(0.8, 1)
         batches = [left[part] for part in chunks(len(left), CHUNK)] if len(left) else []
         for number, found in enumerate(
             progress.map(lambda rows: self._intervals(points[rows], threshold, ask), batches)
@@ -260,7 +275,8 @@ class Fit:
         return found
 
     def coverage_curve(self, progress: Progress) -> list[tuple[float, int, int]]:
-        offset, result = self.scales.roles.offset(self.points), []
+        offset = self.scales.roles.offset(self.points)
+        result = []
         with self._check.following(progress):
             curve = self.method.curve(replace(progress, report=None))
         for alpha, rows, found in curve:

@@ -34,17 +34,22 @@ def _area_factor(method: CrossLscp, progress: Progress) -> float:
     It is the root mean square of the hidden areas' mean errors, each in the standard deviations that the process
     expected of it, drawn toward 1 if they are few.
     """
-    pairs, sample, c = method.pairs, method.sample, method.field.process.covariance
+    pairs = method.pairs
+    sample = method.sample
+    c = method.field.process.covariance
 
     def squared_errors(number: int) -> list[float]:
-        hidden, rng = pairs[np.flatnonzero(pairs.holdout == number)], np.random.default_rng(number)
-        posterior, found = Posterior(method.holdouts[number].rest(sample), c), []
+        hidden = pairs[np.flatnonzero(pairs.holdout == number)]
+        rng = np.random.default_rng(number)
+        posterior = Posterior(method.holdouts[number].rest(sample), c)
+        found = []
         errors = (hidden.y - hidden.neighborhood.centre) / hidden.neighborhood.sd
         for side in TUNING.area_sides:
             area = label_rows(np.floor(hidden.ground / side))
             for label in some(np.flatnonzero(np.bincount(area) >= 3), _MOST_AREAS, rng):
                 rows = some(np.flatnonzero(area == label), _MOST_ROWS, rng)
-                place, matrix = sample.place[hidden.row[rows]], posterior.covariance(sample.locations[hidden.row[rows]])
+                place = sample.place[hidden.row[rows]]
+                matrix = posterior.covariance(sample.locations[hidden.row[rows]])
                 matrix += c.nugget * (place[:, None] == place) + c.replicate * np.eye(len(rows))
                 weights: Array = 1 / np.sqrt(np.diag(matrix))
                 found.append(min(errors[rows].sum() ** 2 / (weights @ matrix @ weights), TUNING.outlier_cap**2))
@@ -90,12 +95,17 @@ class JointDistribution:
     """The values at many cells together: LSCP gives each cell's margin, and the process how their errors correlate."""
 
     def __init__(self, method: CrossLscp, scales: Standardizer) -> None:
-        self._method, self._scales, self._c = method, scales, method.field.process.covariance
+        self._method = method
+        self._scales = scales
+        self._c = method.field.process.covariance
 
     def cells(self, points: PointTable, threshold: float | None, progress: Progress) -> Cells:
         """Describe points that all have a position."""
-        method, c, offset = self._method, self._c, self._scales.roles.offset(points)[:, None]
-        locations, in_units = method.field.drift(self._scales.locate(points)[0]), self._scales.target.in_units
+        method = self._method
+        c = self._c
+        offset = self._scales.roles.offset(points)[:, None]
+        locations = method.field.drift(self._scales.locate(points)[0])
+        in_units = self._scales.target.in_units
         above = np.full(len(points), np.nan) if threshold is None else self._scales.threshold(threshold, points)
 
         def work(part: slice) -> tuple[Array, ...]:

@@ -29,7 +29,9 @@ def _two_fields(side: int, rng: np.random.Generator, progress: Progress) -> Arra
     copies keeps the spectrum positive, and changes no covariance by more than 0.0003.
     """
     radii = np.r_[0, np.geomspace(0.5 / side, 3, 20_000)]
-    table, lags, quarter = matern(radii), np.arange(side + 1) / side, np.zeros((side + 1, side + 1))
+    table = matern(radii)
+    lags = np.arange(side + 1) / side
+    quarter = np.zeros((side + 1, side + 1))
     for x in (lags, 2 - lags):
         for y in (lags, 2 - lags):
             progress.check()
@@ -64,7 +66,9 @@ def simulate(
     side = 256 if count <= 500 else 1024 if count <= 50_000 else 2048
     nodes = np.divmod(rng.choice(side * side, count, replace=False), side)
     fields = _two_fields(side, rng, progress or Progress())[nodes]
-    coords, feature, noise = (np.column_stack(nodes) + 0.5) / side, fields.real, fields.imag
+    coords = (np.column_stack(nodes) + 0.5) / side
+    feature = fields.real
+    noise = fields.imag
     if scenario == 2:
         return coords, feature * np.abs(noise), feature
     return coords, feature + noise * (1 if scenario == 1 else np.sin(np.hypot(*coords.T))), feature

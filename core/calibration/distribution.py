@@ -47,7 +47,8 @@ class PredictiveDistribution:
 
     def normal_score_of(self, values: Array) -> Array:
         """Return the normal score at which each row reaches its value."""
-        z, rows = self.transform(values), np.arange(len(values))
+        z = self.transform(values)
+        rows = np.arange(len(values))
         left = np.clip((self.table <= z[:, None]).sum(axis=1) - 1, 0, len(NORMAL_SCORES) - 2)
         low = self.table[rows, left]
         return NORMAL_SCORES[left] + _STEP * (z - low) / np.maximum(self.table[rows, left + 1] - low, TINY**2)
@@ -63,10 +64,12 @@ class PredictiveDistribution:
         The exact minimum jumps between rival placements, which draws seams on a map.
         """
         betas = alpha * (_BETAS if shortest else np.array([0.5]))
-        lower, upper = self.at_normal_scores(ndtri(betas)), self.at_normal_scores(ndtri(1 - alpha + betas))
+        lower = self.at_normal_scores(ndtri(betas))
+        upper = self.at_normal_scores(ndtri(1 - alpha + betas))
         if not shortest:
             return lower[:, 0], upper[:, 0]
-        width, rows = self.transform.inverse(upper) - self.transform.inverse(lower), np.arange(len(lower))
+        width = self.transform.inverse(upper) - self.transform.inverse(lower)
+        rows = np.arange(len(lower))
         if softness:
             least = width.min(axis=1, keepdims=True)
             weights = np.exp((least - width) / (softness * least + TINY**2))

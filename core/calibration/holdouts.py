@@ -85,18 +85,23 @@ def gaps(sample: Sample, rng: np.random.Generator) -> list[Holdout]:
     """Hide round areas, from a few points across to a quarter of the map. A group is hidden whole or not at all."""
     tree, station_group = sample.station_tree, sample.station_group
     group = station_group[sample.station]
-    sizes, count = np.bincount(station_group), round(TUNING.by_size(len(sample), TUNING.gap_holdouts))
+    sizes = np.bincount(station_group)
+    count = round(TUNING.by_size(len(sample), TUNING.gap_holdouts))
     if len(sizes) < 3:
         return []
     widest = TUNING.widest_gap
-    usual, most = TUNING.usual_hidden_share * tree.n, TUNING.most_hidden_share * tree.n
-    narrowest, holdouts, turns = min(2 * spacing(tree), widest / 2), [], np.zeros(len(sizes))
+    usual = TUNING.usual_hidden_share * tree.n
+    most = TUNING.most_hidden_share * tree.n
+    narrowest = min(2 * spacing(tree), widest / 2)
+    holdouts = []
+    turns = np.zeros(len(sizes))
     # Centres are drawn more evenly over the sampled area than the points lie, since the map is read that way.
     cell = label_rows(np.floor(4 * tree.data))
     odds = 1 / np.sqrt(np.bincount(cell)[cell])
     for number in range(count):
         sample.check()
-        hidden, total = np.zeros(len(sizes), bool), 0
+        hidden = np.zeros(len(sizes), bool)
+        total = 0
         # Stations that were hidden least often come first.
         centres = iter(np.lexsort((rng.exponential(size=tree.n) / odds, turns[station_group]))[:_CENTRES])
         for step, budget in enumerate(usual * np.cumsum(TUNING.gap_shares)):  # Narrow areas fit between wide ones.
@@ -104,7 +109,8 @@ def gaps(sample: Sample, rng: np.random.Generator) -> list[Holdout]:
             while total < budget and (centre := next(centres, None)) is not None:
                 inside = np.unique(station_group[tree.query_ball_point(tree.data[centre], radius)])
                 if (added := sizes[inside[~hidden[inside]]].sum()) <= most - total:
-                    hidden[inside], total = True, total + added
+                    hidden[inside] = True
+                    total = total + added
                 else:
                     radius /= np.sqrt(2)
         turns += hidden

@@ -23,15 +23,20 @@ def importance(
     folds = holdouts.random_folds(sample, holdouts.FOLDS, np.random.default_rng(seed))
 
     def errors(fold: holdouts.Holdout) -> Array:
-        rest, rng = fold.rest(sample), np.random.default_rng(seed)
-        predictor, rows, x = learner(rest), some(fold.rows, _ROWS, rng), sample.locations.x
+        rest = fold.rest(sample)
+        rng = np.random.default_rng(seed)
+        predictor = learner(rest)
+        rows = some(fold.rows, _ROWS, rng)
+        x = sample.locations.x
         parts = [slice(0), *columns.values()]
-        donors, totals = np.array([rng.integers(len(sample), size=len(rows)) for _ in parts]), np.zeros(len(parts))
+        donors = np.array([rng.integers(len(sample), size=len(rows)) for _ in parts])
+        totals = np.zeros(len(parts))
         # Each row is predicted once for each variable, from the same neighbours. Nearby rows share many of those.
         nearby = build_tree(sample.locations.coords[rows]).indices
         for chunk in chunks(len(rows), max(CHUNK // len(parts), 1)):
             own = rows[nearby[chunk]]
-            near, copies = rest.neighbors(sample.locations[own]), np.repeat(np.arange(len(own)), len(parts))
+            near = rest.neighbors(sample.locations[own])
+            copies = np.repeat(np.arange(len(own)), len(parts))
             locations = near.locations[copies]
             for number, part in enumerate(parts):
                 locations.x[number :: len(parts), part] = x[donors[number, nearby[chunk]], part]

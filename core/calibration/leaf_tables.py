@@ -41,9 +41,11 @@ class BinnedDistribution:
 
     def quantiles(self, levels: Array) -> Array:
         """Return one column for each level."""
-        (flat, offsets), wanted = self._flat, np.clip(levels * self.total, TINY, self.total)
+        flat, offsets = self._flat
+        wanted = np.clip(levels * self.total, TINY, self.total)
         above = np.searchsorted(flat, np.ceil(wanted).astype(np.int64) + offsets)
-        low, below = flat[above - 1], (above - 1) % len(self.edges)
+        low = flat[above - 1]
+        below = (above - 1) % len(self.edges)
         share = (wanted - (low - offsets)) / (flat[above] - low)
         return self.edges[below] + share * np.diff(self.edges)[below]
 
@@ -57,7 +59,8 @@ class BinnedDistribution:
 
         A plain quantile leaps from one mode to another, which draws seams on a map. This one glides.
         """
-        result, widths = np.empty((len(self.cumulative), len(levels))), np.diff(self.edges).astype(np.float32)
+        result = np.empty((len(self.cumulative), len(levels)))
+        widths = np.diff(self.edges).astype(np.float32)
         levels = np.clip(levels, 1e-3, 1 - 1e-3)
         short, least, most = np.zeros((3, *self._middles.shape), np.float32)  # NumPy is slow to compare with a scalar.
         for j, (level, reach) in enumerate(zip(levels, np.minimum(0.8 * np.minimum(levels, 1 - levels), 0.05))):
@@ -83,13 +86,16 @@ class LeafTable:
     def __init__(self, trees: Sequence[Any], tables: Sequence[Array], edges: Array) -> None:
         if len(trees) * _ONE >= 2**16:
             raise ValueError("Too many trees for sixteen-bit sums.")
-        self.trees, self.tables, self.edges = trees, tables, edges
+        self.trees = trees
+        self.tables = tables
+        self.edges = edges
 
     @classmethod
     def of(cls, estimators: Sequence[Any], x: Array, values: Array, edges: Array) -> LeafTable:
         """Tabulate trees that were fitted to ``x`` without bootstrap."""
         bins = np.clip(np.searchsorted(edges, values), 1, _BINS)
-        trees, tables = [estimator.tree_ for estimator in estimators], []
+        trees = [estimator.tree_ for estimator in estimators]
+        tables = []
         for tree in trees:
             counts = np.bincount(tree.apply(x) * (_BINS + 1) + bins, minlength=tree.node_count * (_BINS + 1))
             cumulative = counts.reshape(-1, _BINS + 1).cumsum(axis=1)

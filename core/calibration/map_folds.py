@@ -63,16 +63,19 @@ class Folds:
 def box_cells(xy: Array, geographic: bool) -> Array:
     """Return cells all over the rectangle around some points, which is what is mapped by default."""
     x = unwrap_longitudes(xy[:, 0]) if geographic else xy[:, 0]
-    low, high = np.array([x.min(), xy[:, 1].min()]), np.array([x.max(), xy[:, 1].max()])
+    low = np.array([x.min(), xy[:, 1].min()])
+    high = np.array([x.max(), xy[:, 1].max()])
     return low + (np.indices((_SIDE, _SIDE)).reshape(2, -1).T + 0.5) / _SIDE * (high - low)
 
 
 def _distances(sample: Sample, fold: Array, rows: Array) -> Array:
     """Return how far each of ``rows`` lies from the rows of the other folds."""
-    ground, distance = sample.locations.ground, np.empty(len(rows))
+    ground = sample.locations.ground
+    distance = np.empty(len(rows))
     for number in np.unique(fold[rows]):
         sample.check()
-        own, others = fold[rows] == number, np.unique(sample.place[fold != number])
+        own = fold[rows] == number
+        others = np.unique(sample.place[fold != number])
         distance[own] = build_tree(sample.place_locations.coords[others]).query(ground[rows[own]])[0]
     return distance
 
@@ -80,7 +83,9 @@ def _distances(sample: Sample, fold: Array, rows: Array) -> Array:
 def _blockings(sample: Sample, rng: np.random.Generator) -> Iterator[Array]:
     """Label the rows by ever smaller blocks. Each centre is the place farthest from the others: clusters go first."""
     places = some(sample.place_locations.coords, 20_000, rng)
-    centres, gap, count = [places[rng.integers(len(places))]], np.full(len(places), np.inf), 3
+    centres = [places[rng.integers(len(places))]]
+    gap = np.full(len(places), np.inf)
+    count = 3
     while len(centres) < min(len(places), _MOST_BLOCKS):
         sample.check()
         gap = np.minimum(gap, np.sum((places - centres[-1]) ** 2, axis=1))
@@ -101,7 +106,8 @@ def _with_whole_groups(sample: Sample, block: Array) -> Array:
 
 def _deal(block: Array, rng: np.random.Generator) -> Array:
     """Deal blocks into folds of about equal size, and label the rows."""
-    sizes, totals = np.bincount(block), np.zeros(FOLDS)
+    sizes = np.bincount(block)
+    totals = np.zeros(FOLDS)
     fold = np.empty(len(sizes), int)
     for number in np.argsort(-sizes * rng.uniform(0.5, 1, len(sizes))):
         fold[number] = totals.argmin()
@@ -121,7 +127,8 @@ def _areas(sample: Sample, radius: float, rng: np.random.Generator) -> Array:
 
 def _mismatch(distance: Array, weight: Array, wanted: Array) -> float:
     """Return the Wasserstein distance between two sets of distances, by their roots as errors grow about so."""
-    order, levels = np.argsort(distance), (np.arange(50) + 0.5) / 50
+    order = np.argsort(distance)
+    levels = (np.arange(50) + 0.5) / 50
     found = distance[order][np.searchsorted(np.cumsum(weight[order]) / weight.sum(), levels)]
     return float(np.mean(np.abs(np.sqrt(found) - np.sqrt(np.quantile(wanted, levels)))))
 
@@ -140,7 +147,9 @@ def map_folds(sample: Sample, cells: Array, fewest: int, rng: np.random.Generato
     ``sample`` has no time. Every fold leaves at least ``fewest`` rows, if random ones do. Named groups are
     hidden whole, if there are enough.
     """
-    fold, block, wanted = np.empty(len(sample), int), holdouts.units(sample), sample.tree.query(cells)[0]
+    fold = np.empty(len(sample), int)
+    block = holdouts.units(sample)
+    wanted = sample.tree.query(cells)[0]
     for number, holdout in enumerate(holdouts.random_folds(sample, FOLDS, rng)):
         fold[holdout.rows] = number
     rows = np.flatnonzero(fold < math.ceil(FOLDS * _TEST_ROWS / len(sample)))
@@ -152,7 +161,8 @@ def map_folds(sample: Sample, cells: Array, fewest: int, rng: np.random.Generato
     rows = np.arange(len(sample))
     if len(rows) > _TEST_ROWS:  # Drawn by area, so that the few rows in the empty parts are all among them.
         odds = np.minimum(_TEST_ROWS * area / area.sum(), 1)
-        rows, area = np.flatnonzero(rng.random(len(rows)) < odds), area / odds
+        rows = np.flatnonzero(rng.random(len(rows)) < odds)
+        area = area / odds
     blockings = (_with_whole_groups(sample, blocks) for blocks in _blockings(sample, rng))
     blocked = ((blocks, _deal(blocks, rng)) for blocks in blockings)
     most = min(len(sample) - fewest, len(sample) / 2)

@@ -66,7 +66,10 @@ def summarize(
     """Score the rows that have both an interval and a value. For non-detects, see ``covered`` and ``as_reported``."""
     known = np.isfinite(observed) & np.isfinite(lower) & np.isfinite(upper)
     codes = np.zeros(int(known.sum()), int) if censored is None else censored[known]
-    prediction, lower, upper, observed = prediction[known], lower[known], upper[known], observed[known]
+    prediction = prediction[known]
+    lower = lower[known]
+    upper = upper[known]
+    observed = observed[known]
     value, middle, low, high = as_reported(observed, codes, prediction, lower, upper)
     return Scores(
         len(observed),
@@ -131,7 +134,8 @@ def grid_labels(xy: Array, side: int) -> tuple[Array, Array, Array]:
 
     Also returns the grid's x edges and y edges.
     """
-    low, span = xy.min(axis=0), np.ptp(xy, axis=0)
+    low = xy.min(axis=0)
+    span = np.ptp(xy, axis=0)
     size = np.where(span > 0, span, span.max() or 1.0)
     low = low - (size - span) / 2
     column, row = np.minimum(((xy - low) / size * side).astype(int), side - 1).T

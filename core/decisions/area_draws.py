@@ -35,7 +35,8 @@ def _wanted(fit: Fit, joint: JointDistribution, low: Array, high: Array) -> Arra
     count = np.minimum(TUNING.base_stand_ins + TUNING.stand_ins_per_station * near, TUNING.most_stand_ins)
     if fit.points.features:
         return np.maximum(count, 3 * TUNING.base_stand_ins)
-    across, outside = joint.semivariance(radius), joint.semivariance(tree.query(centre)[0])
+    across = joint.semivariance(radius)
+    outside = joint.semivariance(tree.query(centre)[0])
     for fewer, share in _SHARE_BY_CELLS.items():
         count[across < share * outside] = fewer
     return count
@@ -48,9 +49,11 @@ def stand_ins(
 
     The cells come area by area, ``sizes`` in each, with weights that add up to 1 in each. So does the result.
     """
-    area, first = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
+    area = np.repeat(np.arange(len(sizes)), sizes)
+    first = np.cumsum(sizes) - sizes
     low, high = np.minimum.reduceat(coords, first), np.maximum.reduceat(coords, first)
-    count, span = _wanted(fit, joint, low, high), high - low
+    count = _wanted(fit, joint, low, high)
+    span = high - low
     span += TINY * span.max(axis=1, keepdims=True) + (span.max(axis=1, keepdims=True) == 0)
     strips = np.clip(np.sqrt(count * span[:, 0] / span[:, 1]), 1, count).astype(int)
     strip = ((coords[:, 0] - low[area, 0]) * (strips / span[:, 0])[area]).astype(int)
@@ -114,7 +117,8 @@ class AreaDraws:
     """Holds what all areas share: the errors' covariance, its check on hidden areas, and one set of draws."""
 
     def __init__(self, fit: Fit, joint: JointDistribution, progress: Progress) -> None:
-        self._joint, self.factor = joint, joint.area_factor(progress)
+        self._joint = joint
+        self.factor = joint.area_factor(progress)
         rng = np.random.default_rng([fit.settings.seed, 3])
         half = rng.standard_normal((TUNING.most_stand_ins, TUNING.draws // 2))
         self._normals = np.hstack([half, -half]).astype(np.float32)
@@ -123,7 +127,8 @@ class AreaDraws:
     def __call__(self, cells: Cells, weights: Array, counts: Array, threshold: float | None) -> Draws:
         """Draw for areas of ``counts`` cells, which ``cells`` stand for in the shares ``weights``."""
         size = weights.shape[1]
-        table, noise = cells.distribution.table.reshape(*weights.shape, -1), cells.noise.reshape(weights.shape)
+        table = cells.distribution.table.reshape(*weights.shape, -1)
+        noise = cells.noise.reshape(weights.shape)
         matrix = self._joint.covariances(cells.locations.reshaped(*weights.shape))
         scale = np.sqrt((1 - noise) / diagonal(matrix))
         matrix *= scale[:, :, None] * scale[:, None]
@@ -135,7 +140,8 @@ class AreaDraws:
 
         # A cell that stands for many brings its own variance in once, not once for each. The draws are scaled for
         # that, and for their own sampling error.
-        own, total = np.sum(loads**2 * diagonal(matrix), axis=1), np.einsum("ai,aij,aj->a", loads, matrix, loads)
+        own = np.sum(loads**2 * diagonal(matrix), axis=1)
+        total = np.einsum("ai,aij,aj->a", loads, matrix, loads)
         wanted = total - own * np.maximum(1 - size / counts, 0)
         wanted = np.maximum(wanted * (1 + (counts > size) / size), _LEAST_VARIANCE * total)
         # The factor is for what averaging gains. A single cell gains nothing, and is calibrated already.

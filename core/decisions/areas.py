@@ -74,7 +74,8 @@ def _smoother() -> Array:
 
 def _quantiles(draws: Array) -> Array:
     """Return each row's quantiles at ``_FINE``, kept in order from the median outwards."""
-    curves, middle = product(draws, _smoother()), len(_FINE) // 2
+    curves = product(draws, _smoother())
+    middle = len(_FINE) // 2
     curves[:, middle:] = np.maximum.accumulate(curves[:, middle:], axis=1)
     curves[:, middle::-1] = np.minimum.accumulate(curves[:, middle::-1], axis=1)
     return curves
@@ -88,9 +89,12 @@ def _at(scores: Array, known: Array, rows: Array) -> Array:
 
 
 def _chance_above(curves: Array, threshold: float) -> Array:
-    below, rows = np.sum(curves <= threshold, axis=1), np.arange(len(curves))
-    left, inside = np.clip(below - 1, 0, len(_FINE) - 2), (below > 0) & (below < len(_FINE))
-    low, high = curves[rows, left], curves[rows, left + 1]
+    below = np.sum(curves <= threshold, axis=1)
+    rows = np.arange(len(curves))
+    left = np.clip(below - 1, 0, len(_FINE) - 2)
+    inside = (below > 0) & (below < len(_FINE))
+    low = curves[rows, left]
+    high = curves[rows, left + 1]
     score = _FINE[left] + (_FINE[1] - _FINE[0]) * (threshold - low) / np.where(inside, high - low, 1)
     return np.where(inside, ndtr(-score), below == 0)
 
@@ -111,7 +115,8 @@ def _pieces(coords: Array, rows: Array, cell_size: float | None) -> list[Array]:
     if not len(rows) or cell_size is None or not cell_size > 0:
         return [rows[part] for part in chunks(len(rows), _SQUARE**2) if len(rows)]
     square = label_rows(np.floor(coords[rows] / (_SQUARE * cell_size)))
-    rows, ends = rows[np.argsort(square, kind="stable")], np.r_[0, np.cumsum(np.bincount(square))]
+    rows = rows[np.argsort(square, kind="stable")]
+    ends = np.r_[0, np.cumsum(np.bincount(square))]
     groups = [rows[ends[part.start] : ends[part.stop]] for part in batches(np.diff(ends), _SQUARE**2)]
     return [group[part] for group in groups for part in chunks(len(group), 4 * _SQUARE**2)]
 
@@ -130,12 +135,15 @@ class AreaModel:
     """Gives the areas of one fit."""
 
     def __init__(self, fit: Fit, progress: Progress) -> None:
-        self._fit, self._joint = fit, fit.joint("The means of areas")
+        self._fit = fit
+        self._joint = fit.joint("The means of areas")
         self._draws = AreaDraws(fit, self._joint, progress)
 
     def _bounds(self, draws: Draws, mean: Array, share: Array, threshold: float | None) -> Array:
         """Return a row for each of: the bounds of the mean, its chance of exceeding, and the bounds of the share."""
-        alpha, target, result = self._fit.settings.alpha, self._fit.target, np.full((5, len(mean)), np.nan)
+        alpha = self._fit.settings.alpha
+        target = self._fit.target
+        result = np.full((5, len(mean)), np.nan)
         tails = ndtri(np.array([alpha / 2, 1 - alpha / 2]))
         curves = mean[:, None] + _quantiles(draws.means)
         lower, upper = np.clip(_at(tails, _FINE, curves), target.minimum, target.maximum)
@@ -195,7 +203,8 @@ class AreaModel:
         cell_size: float | None,
         progress: Progress,
     ) -> Areas:
-        fit, (names, label) = self._fit, np.unique(labels, return_inverse=True)
+        fit = self._fit
+        names, label = np.unique(labels, return_inverse=True)
         fit.check_threshold(threshold)
         rows = np.flatnonzero(fit.predictable(points) & (weights > 0) & np.isfinite(weights))
         rows = rows[np.argsort(label[rows], kind="stable")]
@@ -203,7 +212,8 @@ class AreaModel:
         weights = weights / np.where(sizes, total, 1)[label]
         averages = self._averages(points, rows, label, weights, threshold, cell_size, progress.part(0, 0.5))
         mean, share, *flagged = np.where(sizes, averages, np.nan)
-        bounds, present = np.full((5, len(names)), np.nan), np.flatnonzero(sizes)
+        bounds = np.full((5, len(names)), np.nan)
+        present = np.flatnonzero(sizes)
         if len(present):
             picks, shares, counts = self._stand_ins(points, rows, weights, sizes[present], progress.part(0.5, 0.55))
             first = np.cumsum(counts) - counts
@@ -211,9 +221,11 @@ class AreaModel:
             whole = np.round(1 / np.where(sizes, np.bincount(label[rows], weights[rows] ** 2, len(names)), 1))
 
             def work(group: Array) -> Array:
-                own, area = ranges(first[group], counts[group])[1], present[group]
+                own = ranges(first[group], counts[group])[1]
+                area = present[group]
                 cells = self._joint.cells(points[picks[own]], threshold, progress.worker())
-                found, done = [], 0
+                found = []
+                done = 0
                 for part in _stacks(counts[group]):
                     progress.check()
                     stack = slice(done, done + counts[group[part]].sum())

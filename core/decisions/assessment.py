@@ -79,7 +79,8 @@ def check_elsewhere(scores: metrics.Scores, observations: int, alpha: float) -> 
     """
     if not metrics.falls_short(scores, alpha):
         return "yes"
-    shortfall, error = 1 - alpha - scores.coverage, np.sqrt(alpha * (1 - alpha) * (1 / scores.count + 1 / observations))
+    shortfall = 1 - alpha - scores.coverage
+    error = np.sqrt(alpha * (1 - alpha) * (1 / scores.count + 1 / observations))
     return "no" if shortfall > alpha / 2 else "nearly" if shortfall > 1.96 * error else "yes"
 
 
@@ -102,7 +103,8 @@ def assess_observations(held: Intervals, y: Array, alpha: float) -> Assessment:
     """Judge the sampled places alone, by the intervals that they got while hidden. This says nothing of the gaps."""
     scores = metrics.summarize(held.prediction, held.lower, held.upper, y, alpha)
     skill = max(1 - scores.rmse**2 / float(y.var()), 0.0) if y.var() > 0 else 0.0
-    informative, checked = skill >= LEAST_SKILL and _beats_the_mean(held, y), float(np.mean(~(held.far | held.novel)))
+    informative = skill >= LEAST_SKILL and _beats_the_mean(held, y)
+    checked = float(np.mean(~(held.far | held.novel)))
     return Assessment(scores.rmse, checked, skill, informative, _holds(scores, alpha))
 
 
@@ -111,7 +113,8 @@ def assess(fit: Fit, points: PointTable, progress: Progress) -> Assessment:
     located = np.flatnonzero(fit.predictable(points))
     if not len(located):
         raise InputError("There is no cell with a position to assess.")
-    points, alpha = points[some(located, CELLS, np.random.default_rng(0))], fit.settings.alpha
+    points = points[some(located, CELLS, np.random.default_rng(0))]
+    alpha = fit.settings.alpha
     held = fit.last_held_out or fit.held_out(None, NO_LEVELS, progress.part(0, 0.5))
     scores = metrics.summarize(held.prediction, held.lower, held.upper, fit.y, alpha)
     holds = _holds(scores, alpha)
@@ -126,7 +129,8 @@ def assess(fit: Fit, points: PointTable, progress: Progress) -> Assessment:
     signal = float(np.mean((found.prediction - fit.y.mean()) ** 2))
     skill = signal / (signal + error) if signal > TINY**2 * error else 0.0
     checked = float(np.mean(~(found.far | found.novel)))
-    ground, preference = fit.positions(points.coords), fit.preference
+    ground = fit.positions(points.coords)
+    preference = fit.preference
     return Assessment(
         rmse=float(np.sqrt(error)),
         checked=checked,

@@ -86,8 +86,11 @@ class _Chooser:
     """Picks candidates for the map that ``target`` stands for, in the shares ``weights``."""
 
     def __init__(self, joint: JointDistribution, target: Cells, weights: Array, threshold: float | None) -> None:
-        self._target, self._weights, self._variance = target, weights, target.variance
-        self._joint, self._score = joint, None
+        self._target = target
+        self._weights = weights
+        self._variance = target.variance
+        self._joint = joint
+        self._score = None
         if threshold is not None:
             self._score = np.clip(target.threshold, -8, 8)
         #: The squared error, or the Brier score, before any new sample.
@@ -97,7 +100,8 @@ class _Chooser:
 
     def _correlations(self, source: Cells) -> tuple[Array, Array]:
         """Return covariances in units of each location's own variance: among candidates, and from them to cells."""
-        both, count = source.locations.followed_by(self._target.locations), len(source.noise)
+        both = source.locations.followed_by(self._target.locations)
+        count = len(source.noise)
         matrix = self._joint.covariances(both.reshaped(1, len(both)))[0]
         matrix /= np.outer(*[np.sqrt(diagonal(matrix) / (1 - np.r_[source.noise, self._target.noise]))] * 2)
         return matrix[:count, :count].copy(), matrix[:count, count:].copy()
@@ -107,18 +111,25 @@ class _Chooser:
     ) -> tuple[list[int], list[float]]:
         """Take the first ``given`` candidates, then the best of the others. Also return what each new one gains."""
         among, across = self._correlations(source)
-        free, settled, chosen, gained = np.ones(len(ground), bool), np.zeros(len(self._weights)), list[int](), []
+        free = np.ones(len(ground), bool)
+        settled = np.zeros(len(self._weights))
+        chosen = list[int]()
+        gained = []
         # The rows of a Cholesky factor. With them, only the chosen column of ``among`` need be brought up to date.
-        steps, unexplained = np.zeros((int(count), len(ground))), diagonal(among).copy()
+        steps = np.zeros((int(count), len(ground)))
+        unexplained = diagonal(among).copy()
         while len(chosen) < count and free.any():
             progress.advance(len(chosen) / count)
             worth = self._weights * (self._variance if self._score is None else _undecided(self._score, settled))
             left = np.maximum(unexplained, 0) + source.noise + TINY
             gains = np.where(free, np.einsum("ij,ij,j->i", across, across, worth) / left, -1)
             best = len(chosen) if len(chosen) < given else int(np.argmax((gains / (gains.max() or 1)).round(6)))
-            earlier, scale = steps[: len(chosen)], np.sqrt(left[best])
-            step, shift = (among[best] - earlier[:, best] @ earlier) / scale, across[best] / scale
-            steps[len(chosen)], unexplained = step, unexplained - step**2
+            earlier = steps[: len(chosen)]
+            scale = np.sqrt(left[best])
+            step = (among[best] - earlier[:, best] @ earlier) / scale
+            shift = across[best] / scale
+            steps[len(chosen)] = step
+            unexplained = unexplained - step**2
             across = dger(-1.0, shift, step, a=across.T, overwrite_a=True).T  # Less their outer product, in place.
             settled += shift**2
             gained.append(float(worth @ shift**2))
@@ -149,13 +160,15 @@ def plan_samples(
         raise InputError("There is no cell with a position to improve.")
     rows, weights = _evenly(mapped_ground, TUNING.planning_cells)
     target = joint.cells(cells[mapped[rows]], threshold, progress.part(0, 0.2))
-    (usable, ground), spacing = _allowed(fit, candidates, spacing), max(spacing, TINY)
+    usable, ground = _allowed(fit, candidates, spacing)
+    spacing = max(spacing, TINY)
     beside = _beside_stations(fit, ground, fit.stations.query(mapped_ground[rows])[0])
     pairs = min(TUNING.close_pairs, count // 3, len(beside))
     chosen: Array = np.empty(0, int)
     gained = [0.0]
     with serial_blas():
-        choose, anywhere = _Chooser(joint, target, weights / weights.sum(), threshold), np.arange(len(usable))
+        choose = _Chooser(joint, target, weights / weights.sum(), threshold)
+        anywhere = np.arange(len(usable))
         for left, wanted in ((anywhere, count - pairs), (beside, count), (anywhere, count)):
             # Only some candidates are weighed at a time. If the spacing rules those out, others may still fit.
             while len(chosen) < wanted:
@@ -166,6 +179,8 @@ def plan_samples(
                 stage = progress.worker() if len(chosen) else progress.part(0.2, 1)
                 source = joint.cells(candidates[usable[pool]], None, stage.part(0, 0.3))
                 picks, gains = choose(source, ground[pool], len(chosen), wanted, spacing, stage.part(0.4, 1))
-                chosen, gained, left = pool[picks], gained + gains, np.setdiff1d(left, pool)
+                chosen = pool[picks]
+                gained = gained + gains
+                left = np.setdiff1d(left, pool)
     errors = np.maximum(choose.today - np.cumsum(gained), 0)
     return Plan(usable[chosen], np.sqrt(errors) if threshold is None else errors, np.isin(chosen, beside))

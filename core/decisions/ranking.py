@@ -56,7 +56,8 @@ class WeightedRows:
     """Averages over weighted rows, with the sampling error that is left when each block counts as one draw."""
 
     def __init__(self, weight: Array, block: Array) -> None:
-        self._weight, self._block = weight / weight.sum(), block
+        self._weight = weight / weight.sum()
+        self._block = block
         self.blocks = float(1 / np.sum(np.bincount(block, self._weight) ** 2))
         self._freedom = max(self.blocks - 1, 1.0)
 
@@ -73,9 +74,11 @@ class WeightedRows:
         count = 1 / float(self._weight @ self._weight)
         if hit.all() or not hit.any():  # Nothing shows how far the rows of a block agree, so take it that they do.
             return (tail ** (1 / self.blocks), 1.0) if hit.all() else (0.0, 1 - tail ** (1 / self.blocks))
-        share, error = self.mean(hit), self.margin(hit, tail) / ndtri(1 - tail)
+        share = self.mean(hit)
+        error = self.margin(hit, tail) / ndtri(1 - tail)
         count = max(min(count, share * (1 - share) / error**2), 1.0) if error else count
-        hits, misses = share * count, (1 - share) * count
+        hits = share * count
+        misses = (1 - share) * count
         return float(betaincinv(hits, misses + 1, tail)), float(betaincinv(hits + 1, misses, 1 - tail))
 
 
@@ -105,16 +108,19 @@ def rank(
 
     Only methods that are not short can be recommended. If all are short, their misses decide, and not their scores.
     """
-    tail, misses = _FALSE_WIN / max(len(scores) - 1, 1), {name: 1.0 - hits[name] for name in scores}
+    tail = _FALSE_WIN / max(len(scores) - 1, 1)
+    misses = {name: 1.0 - hits[name] for name in scores}
     plausible = {name: weighted.share_range(hits[name], _FALSE_SHORTFALL) for name in scores}
     short = {name: plausible[name][1] < 1 - _TOLERATED_MISSES * alpha for name in scores}
     losses = {name: scores[name] for name in scores if not short[name]} or misses
     best = _choose(losses, {name: weighted.mean(misses[name]) for name in scores}, weighted, alpha, tail)
 
-    unit, standings = weighted.mean(scores[best]) or 1.0, {}
+    unit = weighted.mean(scores[best]) or 1.0
+    standings = {}
     for name in scores:
         excess = (scores[name] - scores[best]) / unit
-        difference, margin = weighted.mean(excess), weighted.margin(excess, tail)
+        difference = weighted.mean(excess)
+        margin = weighted.margin(excess, tail)
         if name == best or short[name]:
             verdict = "recommended" if name == best else "too narrow"
         elif difference > max(margin, _TRIFLE):
@@ -171,7 +177,9 @@ def judge(
     found: dict[str, Intervals], y: Array, codes: Array, weighted: WeightedRows, alpha: float
 ) -> dict[str, tuple[metrics.Scores, Standing]]:
     """Return each method's scores and standing. ``codes`` marks the non-detects among ``y``."""
-    hits, losses, scores = {}, {}, {}
+    hits = {}
+    losses = {}
+    scores = {}
     for name, intervals in found.items():
         value, middle, low, high = metrics.as_reported(y, codes, intervals.prediction, intervals.lower, intervals.upper)
         hits[name] = metrics.covered(intervals.lower, intervals.upper, y, codes)

@@ -56,7 +56,8 @@ class Waters:
         if within is not None:
             self.graph = self.graph.maximum(self._narrows(within, bool(len(barriers.segments))))
             check()
-        self._walls, (self._square, self._wall) = pixels.position(walls), pixels.touched(walls)
+        self._walls = pixels.position(walls)
+        self._square, self._wall = pixels.touched(walls)
         self._touched = np.zeros(water.size, bool)
         self._touched[self._square] = True
         self._shore = np.argwhere(water & ~ndimage.binary_erosion(water))
@@ -69,23 +70,26 @@ class Waters:
 
         The water beside one ring is all of a piece, so wherever the pixels say otherwise they have missed a passage.
         """
-        pixels, node, graph = self.pixels, self._node, self.graph
+        pixels = self.pixels
+        node = self._node
+        graph = self.graph
         if other_barriers:  # Those may well part the water, so they are left out here.
             links = [pixels.open_links(rings, axis) for axis in (0, 1)]
             node = _label_within_tiles(pixels.inside(rings), links)
             graph = _join(node, links)[1]
-        (square, segment), ends = pixels.touched(rings), pixels.position(rings)
+        square, segment = pixels.touched(rings)
+        ends = pixels.position(rings)
         corners = (np.column_stack(np.divmod(square, pixels.shape[1]))[:, None] + CORNERS).reshape(-1, 2)
-        segment, along = np.repeat(segment, len(CORNERS)), ends[:, 1] - ends[:, 0]
-        length, offset = np.hypot(*along.T), corners - ends[segment, 0]
+        segment = np.repeat(segment, len(CORNERS))
+        along = ends[:, 1] - ends[:, 0]
+        length = np.hypot(*along.T)
+        offset = corners - ends[segment, 0]
         arc = (np.cumsum(length) - length)[segment] + np.sum(offset * along[segment], axis=1) / (length[segment] + TINY)
         wet = np.flatnonzero((cross(along[segment], offset) > 0) & (self._node[tuple(corners.T)] >= 0))
         wet = wet[np.argsort(arc[wet], kind="stable")]
         ring = np.cumsum(np.r_[False, np.any(rings[1:, 0] != rings[:-1, 1], axis=1)])[segment[wet]]
-        part, own = (
-            connected_components(graph, directed=False)[1][node[tuple(corners[wet].T)]],
-            self._node[tuple(corners[wet].T)],
-        )
+        part = connected_components(graph, directed=False)[1][node[tuple(corners[wet].T)]]
+        own = self._node[tuple(corners[wet].T)]
         gap = np.flatnonzero((np.diff(part) != 0) & (np.diff(ring) == 0))
         gap = gap[np.unique(own[gap] * np.int64(len(self.tile)) + own[gap + 1], return_index=True)[1]]
         # The shore runs in and out again, so the way through is about half its length.
@@ -97,11 +101,15 @@ class Waters:
 
     def _visible(self, position: Array) -> Array:
         """Return the node of the nearest corner of each position's square that it sees, or -1 if that is land."""
-        first, rows = np.floor(position).astype(int), np.arange(len(position))
-        corners, square = first[:, None] + CORNERS, self.pixels.number(first)
+        first = np.floor(position).astype(int)
+        rows = np.arange(len(position))
+        corners = first[:, None] + CORNERS
+        square = self.pixels.number(first)
         start, stop = (np.searchsorted(self._square, square, side) for side in ("left", "right"))
         owner, pair = ranges(start, stop - start)
-        (a, b), p, q = self._walls[self._wall[pair]].swapaxes(0, 1)[:, :, None], position[owner, None], corners[owner]
+        a, b = self._walls[self._wall[pair]].swapaxes(0, 1)[:, :, None]
+        p = position[owner, None]
+        q = corners[owner]
         crossed = (cross(b - a, p - a) * cross(b - a, q - a) < 0) & (cross(q - p, a - p) * cross(q - p, b - p) <= 0)
         hidden = np.add.reduceat(crossed, np.cumsum(stop - start) - (stop - start)) > 0
         best = np.argmin(np.sum((corners - position[:, None]) ** 2, axis=2) + 4 * hidden, axis=1)
@@ -112,14 +120,16 @@ class Waters:
 
         A point that lies farther inland than a slip of the map could explain has the node -1.
         """
-        position, moved = self.pixels.clamped(points), np.zeros(len(points))
+        position = self.pixels.clamped(points)
+        moved = np.zeros(len(points))
         node = self._node.take(self.pixels.number(np.rint(position)))
         if len(close := np.flatnonzero(self._touched.take(self.pixels.number(np.floor(position))))):
             node[close] = self._visible(position[close])
         if len(land := np.flatnonzero(node < 0)):
             reach = max(TUNING.moved_in / self.pixels.size, 2)
             distance, found = self._shore_tree.query(position[land], distance_upper_bound=reach)
-            moved[land], near = distance * self.pixels.size, np.isfinite(distance)
+            moved[land] = distance * self.pixels.size
+            near = np.isfinite(distance)
             position[land[near]] = shore = self._shore[found[near]]
             node[land[near]] = self._node[tuple(shore.T)]
         return node, (position + 1 / 2) / TILE, moved
@@ -128,19 +138,24 @@ class Waters:
 def _label_within_tiles(water: Array, links: list[Array]) -> Array:
     """Return each pixel's node, or -1 on land."""
     woven = np.zeros(2 * np.array(water.shape), bool)  # Pixels at even positions, and their links between them.
-    woven[::2, ::2], woven[1::2, ::2], woven[::2, 1::2] = water, water & links[0], water & links[1]
+    woven[::2, ::2] = water
+    woven[1::2, ::2] = water & links[0]
+    woven[::2, 1::2] = water & links[1]
     woven[2 * TILE - 1 :: 2 * TILE] = woven[:, 2 * TILE - 1 :: 2 * TILE] = False
     return ndimage.label(woven)[0][::2, ::2] - 1
 
 
 def _join(node: Array, links: list[Array]) -> tuple[Array, csr_matrix, Array]:
     """Return ``Waters``' tiles, graph and neighbours."""
-    count, (x, y) = int(node.max()) + 1, np.nonzero(node >= 0)
-    tile, size = np.zeros((count, 2), int), np.bincount(node[x, y], minlength=count)
+    count = int(node.max()) + 1
+    x, y = np.nonzero(node >= 0)
+    tile = np.zeros((count, 2), int)
+    size = np.bincount(node[x, y], minlength=count)
     tile[node[x, y]] = np.column_stack([x, y]) // TILE
     pairs = [np.tile(np.arange(count), (2, 1))]
     for own, passes in ((node, links[0]), (node.T, links[1].T)):
-        before, after = own[TILE - 1 : -1 : TILE], own[TILE::TILE]
+        before = own[TILE - 1 : -1 : TILE]
+        after = own[TILE::TILE]
         joined = passes[TILE - 1 : -1 : TILE] & (before >= 0) & (after >= 0)
         pairs += [np.array([before[joined], after[joined]]), np.array([after[joined], before[joined]])]
     first, second = np.hstack(pairs)
@@ -163,9 +178,11 @@ class Detours:
     """Takes standardized positions in the plane. ``count`` is the number of coordinates that it adds."""
 
     def __init__(self, waters: Waters, stations: Array, check: Callable[[], None]) -> None:
-        self.waters, (node, position, _) = waters, waters.locate(stations)
+        self.waters = waters
+        node, position, _ = waters.locate(stations)
         part = np.r_[connected_components(waters.graph, directed=False)[1], -1]  # The last is land, the node -1.
-        sampled, table = np.unique(part[node]), np.zeros((len(part), TUNING.detour_coordinates))
+        sampled = np.unique(part[node])
+        table = np.zeros((len(part), TUNING.detour_coordinates))
         slack = np.ptp(position, axis=0).max() / 4 + 1
         surveyed = np.all(
             (waters.tile > position.min(axis=0) - slack) & (waters.tile < position.max(axis=0) + slack), 1
@@ -177,14 +194,16 @@ class Detours:
         kept = np.ptp(table[:-1][surveyed], axis=0) > TUNING.least_detour if surveyed.any() else slice(0)
         self._table = table[:, kept].astype(np.float32)
         self._part = APART * np.where(np.isin(part, sampled), np.searchsorted(sampled, part), -1)
-        self.count, self.parts = self._table.shape[1] + 1, int(np.sum(sampled >= 0))
+        self.count = self._table.shape[1] + 1
+        self.parts = int(np.sum(sampled >= 0))
 
     def __call__(self, points: Array) -> Array:
         """Return (points, count) coordinates: a quadratic B-spline over the nodes joined to each point's own."""
         found = np.zeros((len(points), self.count))
         for rows in chunks(len(points), 2**14):
             node, position, _ = self.waters.locate(points[rows])
-            found[rows, -1], wet = self._part[node], np.flatnonzero(node >= 0)
+            found[rows, -1] = self._part[node]
+            wet = np.flatnonzero(node >= 0)
             t = np.clip(position[wet] - self.waters.tile[node[wet]], 0, 1).T.astype(np.float32)
             across, up = np.stack([(1 - t) ** 2 / 2, 1 / 2 + t * (1 - t), t**2 / 2], axis=-1)
             around = self.waters.neighbors[node[wet]].reshape(-1, 9)
@@ -196,11 +215,14 @@ class Detours:
 
 def _embed(graph: csr_matrix, tile: Array, candidates: Array, check: Callable[[], None]) -> Array:
     """Return ψ, in tiles, for the nodes of one part. Each landmark is the candidate farthest from those before it."""
-    landmarks, excess, nearest = [], [], np.full(len(candidates), np.inf)
+    landmarks = []
+    excess = []
+    nearest = np.full(len(candidates), np.inf)
     for _ in range(min(TUNING.landmarks, len(candidates))):
         check()
         landmarks.append(int(candidates[nearest.argmax()]))
-        way, (less, more) = dijkstra(graph, indices=landmarks[-1]), np.sort(np.abs(tile - tile[landmarks[-1]])).T
+        way = dijkstra(graph, indices=landmarks[-1])
+        less, more = np.sort(np.abs(tile - tile[landmarks[-1]])).T
         excess.append(
             way**2 - (more + (np.sqrt(2) - 1) * less) ** 2
         )  # The direct way, in the graph's eight directions.

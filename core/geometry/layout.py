@@ -33,7 +33,9 @@ def components(pairs: Array, count: int) -> Array:
 
 def find_clusters(tree: cKDTree, check: Callable[[], None]) -> Array:
     """Label stations by cluster, or as one station whose position wanders. Any other station is alone."""
-    own, linked, links = np.arange(tree.n), TUNING.cluster_spacings * spacing(tree), []
+    own = np.arange(tree.n)
+    linked = TUNING.cluster_spacings * spacing(tree)
+    links = []
     for part in chunks(tree.n, _BATCH):
         check()
         rows = tree.indices[part]  # In the tree's own order, the search is several times quicker.
@@ -62,7 +64,9 @@ def count_apart(coords: Array, distance: float) -> int:
         return count
     cell = square_labels(coords, distance / 3)  # The coarser grid would count a cluster on its lines twice.
     centres = group_means(cell, np.bincount(cell), coords)
-    close, free, count = cdist(centres, centres) <= distance, np.ones(len(centres), bool), 0
+    close = cdist(centres, centres) <= distance
+    free = np.ones(len(centres), bool)
+    count = 0
     while free.any():
         free &= ~close[free.argmax()]
         count += 1
@@ -73,7 +77,9 @@ class _Chains:
     """The stations with their nearest neighbours, and the ``label`` of the chain that each is in so far."""
 
     def __init__(self, tree: cKDTree, check: Callable[[], None]) -> None:
-        self._points, self._check, self.label = tree.data, check, np.arange(tree.n)
+        self._points = tree.data
+        self._check = check
+        self.label = np.arange(tree.n)
         found = self.in_batches(lambda rows: nearest(tree, tree.data[rows], TUNING.line_neighbors, rows), self.label)
         self.index, self.distance = map(np.concatenate, zip(*found))
 
@@ -91,9 +97,11 @@ class _Chains:
 
     def _continues(self, start: Array, end: Array) -> Array:
         """Say whether the chain at ``start`` lies behind a link to ``end``: each of its points, and their mean."""
-        link, offsets = self._points[end] - self._points[start], self._own_offsets(start)
+        link = self._points[end] - self._points[start]
+        offsets = self._own_offsets(start)
         offsets = np.concatenate([offsets, offsets.sum(axis=1, keepdims=True)], axis=1)
-        length, lengths = np.linalg.norm(link, axis=1, keepdims=True), np.linalg.norm(offsets, axis=2)
+        length = np.linalg.norm(link, axis=1, keepdims=True)
+        lengths = np.linalg.norm(offsets, axis=2)
         behind = np.einsum("nkd,nd->nk", offsets, link) < TUNING.line_cosine * lengths * length
         ignored = lengths < length / 2
         ignored[:, -1] = np.count_nonzero(lengths[:, :-1], axis=1) < 3  # So few points have no direction yet.
@@ -114,7 +122,8 @@ class _Chains:
 
     def on_a_line(self, rows: Array) -> Array:
         """Mark the stations whose chain is thin there, and holds both their nearest neighbours by a clear margin."""
-        offsets, distance = self._own_offsets(rows), self.distance[rows]
+        offsets = self._own_offsets(rows)
+        distance = self.distance[rows]
         variances = np.linalg.eigvalsh(np.einsum("nkd,nke->nde", offsets, offsets))
         to_another = np.where(offsets.any(axis=2), np.inf, distance).min(axis=1)
         clear = to_another > (1 + TUNING.thin_line) * distance[:, 1]

@@ -78,19 +78,22 @@ class Pixels:
 
     def open_links(self, segments: Array, axis: int) -> Array:
         """Mark the pixels whose link to the next one along an axis crosses no segment."""
-        links, pixel = np.ones(self.shape, bool), self.crossings(segments, axis)[1]
+        links = np.ones(self.shape, bool)
+        pixel = self.crossings(segments, axis)[1]
         links[tuple(pixel[:, pixel[axis] >= 0])] = False
         return links
 
     def touched(self, segments: Array) -> tuple[Array, Array]:
         """Return each pair of a square and a segment in it, sorted by square. A square goes by its first corner."""
         ends = np.floor(np.clip(self.position(segments[:, 0]), -1, self.shape)).astype(int)
-        numbers, squares = [np.arange(len(segments))], [ends]
+        numbers = [np.arange(len(segments))]
+        squares = [ends]
         for axis in (0, 1):
             segment, pixel = self.crossings(segments, axis)
             numbers += [segment, segment]
             squares += [pixel.T, pixel.T - CORNERS[2 - axis]]  # The squares on both sides of the link.
-        number, square = np.concatenate(numbers), np.concatenate(squares)
+        number = np.concatenate(numbers)
+        square = np.concatenate(squares)
         on_grid = np.all((square >= 0) & (square < np.array(self.shape) - 1), axis=1)
         pairs = np.unique(self.number(square[on_grid]) * len(segments) + number[on_grid])
         return pairs // max(len(segments), 1), pairs % max(len(segments), 1)
@@ -102,14 +105,16 @@ class Pixels:
 
 def around(stations: Array, shapes: Array, margin: float) -> tuple[Array, Array]:
     """Return the corners of a box around stations and segments, at most ``margin`` surveys beyond the former."""
-    reach, points = margin * max(float(np.ptp(stations, axis=0).max()), 1), np.vstack([stations, shapes.reshape(-1, 2)])
+    reach = margin * max(float(np.ptp(stations, axis=0).max()), 1)
+    points = np.vstack([stations, shapes.reshape(-1, 2)])
     slack = reach / margin / 8  # Room to go around the end of a line.
     low = np.maximum(points.min(axis=0) - slack, stations.min(axis=0) - reach)
     return low, np.minimum(points.max(axis=0) + slack, stations.max(axis=0) + reach)
 
 
 def _to_segments(points: Array, segments: Array) -> Array:
-    start, along = points - segments[:, 0], segments[:, 1] - segments[:, 0]
+    start = points - segments[:, 0]
+    along = segments[:, 1] - segments[:, 0]
     share = np.einsum("nk,nk->n", start, along) / (np.einsum("nk,nk->n", along, along) + TINY**2)
     return np.hypot(*(start - np.clip(share, 0, 1)[:, None] * along).T)
 
@@ -119,7 +124,8 @@ class Shore:
 
     def __init__(self, stations: Array, rings: Array, check: Callable[[], None]) -> None:
         self._pixels = pixels = Pixels(*around(stations, rings, 2), TUNING.barrier_pixels // 3)
-        (square, segment), segments = pixels.touched(rings), pixels.position(rings)
+        square, segment = pixels.touched(rings)
+        segments = pixels.position(rings)
         if not len(square):
             raise InputError(
                 "The study area's edge lies far from all the observations, so a value there cannot help. "

@@ -108,10 +108,8 @@ class Tier:
 def build_resolutions(first: Resolution) -> list[Resolution]:
     """Merge the places on ever coarser grids, until the blocks are no more than one neighbourhood."""
     fewest = TUNING.neighbors
-    resolutions, side = (
-        [first],
-        TUNING.first_block_factor * spacing(first.tree, TUNING.first_block_quantile, TUNING.closest),
-    )
+    resolutions = [first]
+    side = TUNING.first_block_factor * spacing(first.tree, TUNING.first_block_quantile, TUNING.closest)
     while len(last := resolutions[-1]) > fewest:
         block = label_rows(np.floor((last.coords - first.coords.min(axis=0) + TINY) / side))
         if block.max() < max(TUNING.block_thinning * len(last), fewest):
@@ -129,7 +127,8 @@ def find_tiers(resolutions: list[Resolution], coords: Array, index: Array, dista
     """
     rows: Array = np.arange(len(coords))
     left: Array = np.ones(len(coords))
-    tiers, k = [], index.shape[1]
+    tiers = []
+    k = index.shape[1]
     for number, resolution in enumerate(resolutions):
         if number:
             index, distance = nearest(resolution.tree, coords[rows], k)
@@ -137,7 +136,8 @@ def find_tiers(resolutions: list[Resolution], coords: Array, index: Array, dista
         passed = smoothstep(ratio, *TUNING.handover) * (resolution is not resolutions[-1])
         if (kept := passed < 1).any():
             tiers.append(Tier(number, rows[kept], (left * (1 - passed))[kept], index[kept], distance[kept]))
-        rows, left = rows[passed > 0], (left * passed)[passed > 0]
+        rows = rows[passed > 0]
+        left = (left * passed)[passed > 0]
         if not len(rows):
             break
     return tiers

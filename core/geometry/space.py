@@ -14,7 +14,8 @@ _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 def geocentric(lonlat: Array) -> Array:
     """Return x, y, z in metres, which has no seam at the antimeridian or the poles."""
-    lon, lat = np.radians(lonlat[:, 0] % 360), np.radians(lonlat[:, 1])
+    lon = np.radians(lonlat[:, 0] % 360)
+    lat = np.radians(lonlat[:, 1])
     normal = _RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     ring = normal * np.cos(lat)
     return np.column_stack([ring * np.cos(lon), ring * np.sin(lon), normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)])

@@ -103,14 +103,17 @@ class Edge:
     """``stations`` are standardized positions in the plane, and ``value`` is in the target's units."""
 
     def __init__(self, shore: Shore, stations: Array, value: float) -> None:
-        self.distance, self.value, own = shore, value, shore(stations)
+        self.distance = shore
+        self.value = value
+        own = shore(stations)
         if not own.any():
             raise InputError("No observation lies inside the study area, so its edge value cannot be used.")
         #: The width of the rim that the samples do not reach.
         self.rim = float(max(np.quantile(own, TUNING.rim_share), TUNING.rim_share * own.max()))
         self._farthest = 2 * own.max()
         roots = self._roots(own)
-        self._mean, self._sd = roots.mean(), max(roots.std(), roots.mean() / 10)
+        self._mean = roots.mean()
+        self._sd = max(roots.std(), roots.mean() / 10)
 
     def _roots(self, distance: Array) -> Array:
         return np.sqrt(np.clip(distance, self.rim, self._farthest))

@@ -39,13 +39,15 @@ def explain_strays(coords: Array, geographic: bool, check: Callable[[], None] = 
     >>> explain_strays(np.array([(0, 0), (93.95, 42.01), (-90, 40), *site]), True)[:4].tolist()
     ['placeholder', 'sign', '', '']
     """
-    reasons, located = np.full(len(coords), "", object), np.isfinite(coords).all(axis=1)
+    reasons = np.full(len(coords), "", object)
+    located = np.isfinite(coords).all(axis=1)
     check()
     # A station counts once however often it was read, and so does a placeholder.
     distinct, place = np.unique(coords[located, 0] + 1j * coords[located, 1], return_inverse=True)
     check()
     xy = np.column_stack([distinct.real, distinct.imag])
-    found, impossible = np.full(len(xy), "", object), outside_globe(xy) & geographic
+    found = np.full(len(xy), "", object)
+    impossible = outside_globe(xy) & geographic
     if len(xy) >= _FEWEST_PLACES and impossible.mean() <= 1 - _BODY:  # With more, it is the CRS that is wrong.
         found[impossible] = "impossible"
         _judge(xy, found, geographic, check)
@@ -73,17 +75,20 @@ def _repairs(xy: Array, centre: Array) -> Iterator[tuple[str, Array]]:
 
 def _judge(xy: Array, found: Array, geographic: bool, check: Callable[[], None]) -> None:
     """Note the strays in ``found``: those of the main site, then those of each site among the places left."""
-    points, possible = _positions(xy, geographic), found == ""
+    points = _positions(xy, geographic)
+    possible = found == ""
     rest = np.flatnonzero(possible)
     while len(rest) >= _FEWEST_PLACES:
         check()
         distance = np.linalg.norm(points[rest] - np.median(points[rest], axis=0), axis=1)
         radius = np.sort(distance)[int(_BODY * (len(rest) - 1))]
-        body, remote = rest[distance <= _REMOTE * radius], rest[distance > _REMOTE * radius]
+        body = rest[distance <= _REMOTE * radius]
+        remote = rest[distance > _REMOTE * radius]
         suspects = np.r_[remote, np.flatnonzero(found == "impossible")]
         if not len(suspects):
             return
-        tree, slips = build_tree(points[body]), np.full(len(xy), "", object)
+        tree = build_tree(points[body])
+        slips = np.full(len(xy), "", object)
         for slip, repaired in _repairs(xy[suspects], xy[rest[distance.argmin()]]):
             tried = np.isfinite(repaired[:, 0]) & ~(outside_globe(repaired) & geographic) & (slips[suspects] == "")
             landed = tree.query(_positions(repaired[tried], geographic), distance_upper_bound=radius)[0] <= radius
@@ -135,10 +140,12 @@ def find_lone_values(
     rows = np.flatnonzero(np.isfinite(y) & np.isfinite(coords).all(axis=1))
     if len(rows) < _FEWEST_VALUES or not y[rows].any():
         return rows[:0], y[:0]
-    y, points = y[rows], geocentric(coords[rows]) if geographic else coords[rows]
+    y = y[rows]
+    points = geocentric(coords[rows]) if geographic else coords[rows]
     # The order of the rows parts those at one place, among which a search would otherwise try every pair.
     points = np.column_stack([points, np.linspace(0, 1e-9 * np.ptp(points, axis=0).max() or 1, len(y))])
-    tree, around = build_tree(points), np.empty((4, len(y)))
+    tree = build_tree(points)
+    around = np.empty((4, len(y)))
     for part in chunks(len(y), 16_384):
         check()
         own = np.arange(*part.indices(len(y)))
@@ -146,7 +153,8 @@ def find_lone_values(
         closest = values[own - own[0], np.abs(values - y[part, None]).argmin(axis=1)]
         around[:, part] = closest, values[:, 1], np.median(values, axis=1), values[:, -2]
     knee = np.median(np.abs(y[y != 0])) / 10
-    score, log_score = _steps_away(y, around), _steps_away(np.arcsinh(y / knee), np.arcsinh(around / knee))
+    score = _steps_away(y, around)
+    log_score = _steps_away(np.arcsinh(y / knee), np.arcsinh(around / knee))
     check()
     worst = np.argsort(-score, kind="stable")[:_CROWD]
     lone = worst[(score[worst] > max(_STEPS, 3 * score[worst[-1]])) & (log_score[worst] > _LOG_STEPS)]
@@ -168,11 +176,13 @@ _CODES = (99, 999, 9999, 99999, 999999, 9999999, 99.9, 999.9, 9999.9, 32767, 327
 
 def suspicious_values(y: Array) -> list[float]:
     """Return extreme values that look like no-data codes: up to three at each end, set far apart from the rest."""
-    values, found = np.unique(y[np.isfinite(y)]), set()
+    values = np.unique(y[np.isfinite(y)])
+    found = set()
     for ranked in (values, values[::-1]):
         for count in range(1, min(3, len(values) // 4) + 1):
             extremes, rest = ranked[:count], ranked[count:]
-            gap, span = abs(rest[0] - extremes[-1]), np.ptp(rest)
+            gap = abs(rest[0] - extremes[-1])
+            span = np.ptp(rest)
             lone_negatives = extremes.max() < 0 <= rest.min()
             if gap > 10 * span or (abs(extremes[0]) in _CODES and (gap > span or lone_negatives)):
                 found.update(extremes.tolist())

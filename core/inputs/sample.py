@@ -163,7 +163,9 @@ class Sample:
         place: Array | None = None,
         metric: Array | None = None,
     ) -> None:
-        self.locations, self.check, self.metric = locations, check, metric
+        self.locations = locations
+        self.check = check
+        self.metric = metric
         self.records = records if isinstance(records, Records) else Records.exact(records)
         self.place = label_rows(locations.coords) if place is None else place
         self.counts = np.bincount(self.place)
@@ -238,7 +240,8 @@ class Sample:
 
     def within_places(self) -> tuple[Array, Array]:
         """Return how the variables and the target of repeated readings differ from their place's means."""
-        rows, x = self.counts[self.place] > 1, self.locations.x
+        rows = self.counts[self.place] > 1
+        x = self.locations.x
         return x[rows] - self.by_place(x)[self.place[rows]], self.y[rows] - self.by_place(self.y)[self.place[rows]]
 
     @lazy

@@ -46,7 +46,8 @@ def second_variables(secondary: Any, like: PointTable) -> list[SecondVariable]:
     if not isinstance(secondary, (tuple, list)) or len(secondary) not in (2, 3):
         raise InputError("secondary must be (coords, values), or (coords, values, censored) if it has non-detects.")
     points = PointTable.check(secondary[0], None, None, like=PointTable(like.coords, Columns(), None, like.crs))
-    columns, codes = Columns.of(secondary[1]), Columns.of(secondary[2] if len(secondary) == 3 else None)
+    columns = Columns.of(secondary[1])
+    codes = Columns.of(secondary[2] if len(secondary) == 3 else None)
     if not columns or any(column.shape != (len(points),) for column in columns) or len(codes) not in (0, len(columns)):
         raise InputError(f"The values in secondary must have one row for each of its {len(points):,} points.")
     found = []

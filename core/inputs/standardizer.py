@@ -89,7 +89,8 @@ class Standardizer:
         boundaries: Boundaries,
         check: Callable[[], None],
     ) -> None:
-        self.roles, points = roles, rows.points
+        self.roles = roles
+        points = rows.points
         #: Whether the method in use gives whole numbers for whole numbers. Only the default does.
         self.rounds = False
         self.encoder = VariableEncoder(points.features, roles.categorical, roles.names)
@@ -105,7 +106,8 @@ class Standardizer:
 
     def _draw(self, boundaries: Boundaries, coords: Array, check: Callable[[], None]) -> None:
         """Place the barriers and the outline in the survey's own frame."""
-        plane, stations = self.space.plane, self.space.plane(coords)
+        plane = self.space.plane
+        stations = self.space.plane(coords)
         if np.any(stations != self.space.straight(coords)[:, :2]):
             raise InputError("Barriers and shores need a survey that spans less than a third of the globe.")
         if boundaries.barriers or boundaries.within:
@@ -114,10 +116,8 @@ class Standardizer:
             self.space.detours = Detours(waters, stations, check)
         if boundaries.edge_value is not None:
             shore = Shore(stations, as_shapes(boundaries.edge, plane).rings, check)
-            self.edge, last = (
-                Edge(shore, stations, boundaries.edge_value),
-                max((c.stop for c in self.columns.values()), default=0),
-            )
+            self.edge = Edge(shore, stations, boundaries.edge_value)
+            last = max((c.stop for c in self.columns.values()), default=0)
             self.columns[SHORE] = slice(last, last + 1)
 
     def locate(self, points: PointTable) -> tuple[Locations, Encoded]:
@@ -157,5 +157,6 @@ class Standardizer:
         quantiles = self.target.in_units(found.quantiles, offset[:, None])
         if self.rounds:
             lower, upper, quantiles = (np.floor(values + 1 / 2) for values in (lower, upper, quantiles))
-        distance, flags = found.distance * self.space.unit, (found.far, encoded.novel, encoded.imputed)
+        distance = found.distance * self.space.unit
+        flags = (found.far, encoded.novel, encoded.imputed)
         return Intervals(prediction, lower, upper, distance, found.exceedance, *flags, quantiles)

@@ -85,7 +85,9 @@ class Columns(list[Array]):
         source: Callable[[Array], Columns] | None = None,
     ) -> None:
         super().__init__(columns)
-        self.names, self.classes, self.source = list(names), list(classes), source
+        self.names = list(names)
+        self.classes = list(classes)
+        self.source = source
 
     @staticmethod
     def of(table: Any, wanted: Sequence[str] = ()) -> Columns:

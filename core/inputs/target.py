@@ -45,7 +45,8 @@ class Target:
         floor = low if low in bounds and low < high else 0.0 if low >= 0 else -np.inf
         cap = high if high in bounds and low < high else np.inf
         if edge is not None:  # The value there is possible, whatever the samples suggest.
-            floor, cap = floor if edge >= floor else 0.0 if edge >= 0 else -np.inf, cap if edge <= cap else np.inf
+            floor = floor if edge >= floor else 0.0 if edge >= 0 else -np.inf
+            cap = cap if edge <= cap else np.inf
         self.minimum = floor if settings.minimum is None else settings.minimum
         self.maximum = cap if settings.maximum is None else settings.maximum
         if low < self.minimum or high > self.maximum:
@@ -63,7 +64,8 @@ class Target:
             and np.all(y == np.round(y))
             and np.all(given == np.round(given))
         )
-        self._heaps, span = values[heaped], float(np.ptp(y - offset))
+        self._heaps = values[heaped]
+        span = float(np.ptp(y - offset))
         seen = y - offset if edge is None else np.r_[y - offset, edge - offset]
         self._seen = float(seen.min()), float(seen.max()), float(np.ptp(seen))
         self.centre = float(np.median(y - offset))
@@ -80,7 +82,8 @@ class Target:
         """
         if not self.sd:
             return y, y
-        below, above = (censored < 0) | (y == self.minimum), (censored > 0) | (y == self.maximum)
+        below = (censored < 0) | (y == self.minimum)
+        above = (censored > 0) | (y == self.maximum)
         half = self.whole * (np.isin(y, self._heaps) | below | above) / 2
         return np.where(below, -np.inf, y - half), np.where(above & ~below, np.inf, y + half)
 
@@ -110,7 +113,8 @@ class Target:
     def restore(self, prediction: Array, lower: Array, upper: Array, offset: Array) -> tuple[Array, Array, Array]:
         """Return the prediction and the bounds in the target's units, ordered and within its possible range."""
         slack = 2.0**-23  # A bound that equals a tied value must still cover it after rounding.
-        lower, upper = self.in_units(lower - slack, offset), self.in_units(upper + slack, offset)
+        lower = self.in_units(lower - slack, offset)
+        upper = self.in_units(upper + slack, offset)
         return np.clip(self.in_units(prediction, offset, TUNING.prediction_excursion), lower, upper), lower, upper
 
     def in_units(self, values: Array, offset: Array, excursion: float = TUNING.bound_excursion) -> Array:

@@ -58,7 +58,8 @@ class _NumberReader:
         # Where the observations had commas, 1.234 may mean a thousand and more.
         if not any("," in text for text in self._precedents) and (plain := self._plain(values)) is not None:
             return plain
-        found, usual = self._parse(values), self._usual.unit
+        found = self._parse(values)
+        usual = self._usual.unit
         if found.unit and usual and unit_key(found.unit) != unit_key(usual):
             raise InputError(f"Variable {self._name} is in '{found.unit}', but was fitted in '{usual}': convert it.")
         return found.stand_ins(self._usual)
@@ -73,8 +74,11 @@ class _Numeric:
         self.useful = len(known) > 0 and bool(np.ptp(known) > 0)
         if not self.useful:
             return
-        self._low, self._high = known.min(), known.max()
-        self._middle, self._mean, self._sd = np.median(known), known.mean(), known.std()
+        self._low = known.min()
+        self._high = known.max()
+        self._middle = np.median(known)
+        self._mean = known.mean()
+        self._sd = known.std()
         # A long tail also gets a compressed copy, so the bulk of the values is not squeezed together.
         self._skewed = (
             abs(np.mean(((known - self._mean) / self._sd) ** 3)) > TUNING.long_tail
@@ -82,7 +86,8 @@ class _Numeric:
         )
         self._core = np.median(np.abs(known - self._middle)) or self._sd
         bent = self._bend(known)
-        self._bent_mean, self._bent_sd = bent.mean(), bent.std()
+        self._bent_mean = bent.mean()
+        self._bent_sd = bent.std()
         self._has_gaps = len(known) < len(values)
 
     def _bend(self, values: Array) -> Array:

@@ -79,7 +79,8 @@ class _Memory:
 
     def __call__(self, keys: Array) -> Array:
         if len(new := np.setdiff1d(keys, self._keys)):
-            self._keys, self.table = np.r_[self._keys, new], np.vstack([self.table, self._evaluate(new)])
+            self._keys = np.r_[self._keys, new]
+            self.table = np.vstack([self.table, self._evaluate(new)])
         order = np.argsort(self._keys)
         return order[np.searchsorted(self._keys, keys, sorter=order)]
 
@@ -103,23 +104,24 @@ def fill(
         evaluate: Gives the results at any coordinates, followed by the variables there. ``x`` are the cells' own.
         observed: The places not to smooth over.
     """
-    margin, finest, columns = size * _COARSEST, size * _FINEST / 2, effects.results + x.shape[1]
+    margin = size * _COARSEST
+    finest = size * _FINEST / 2
+    columns = effects.results + x.shape[1]
     for axis, along in enumerate(cells.T):
         observed = observed[(observed[:, axis] > along.min() - margin) & (observed[:, axis] < along.max() + margin)]
     at_nodes = _Memory(lambda keys: evaluate(_indices(keys) * finest), columns)
     at_observed = _Memory(lambda rows: evaluate(observed[rows]), columns)
     if len(observed) < _FEW_OBSERVED * len(cells):
         at_observed(np.arange(len(observed)))
-    table, left = np.full((len(cells), effects.results), np.nan), np.arange(len(cells))
+    table = np.full((len(cells), effects.results), np.nan)
+    left = np.arange(len(cells))
     for number, side in enumerate(_SIDES):
         progress.advance(number / len(_SIDES))
         position = cells.take(left, axis=0) / (size * side)
         squares, square = unique_runs(_keys(np.floor(position).astype(np.int64)))
         nodes = at_nodes(_keys((2 * _indices(squares)[:, None] + _NODES) * (side // _FINEST)))
-        known, share = (
-            at_nodes.table.take(nodes.T, axis=0),
-            tolerance * (TUNING.finest_slack if side == _FINEST else 1),
-        )
+        known = at_nodes.table.take(nodes.T, axis=0)
+        share = tolerance * (TUNING.finest_slack if side == _FINEST else 1)
         allowed = share * width(known).mean(axis=0)
         guess = product(_weights(_NODES[_BETWEEN] / 2, False), known.reshape(len(_NODES), -1)).reshape(-1, columns)
         misses = _misses(effects, guess, known[_BETWEEN].reshape(-1, columns))[:, BOUNDS].reshape(-1, len(squares), 3)
@@ -129,12 +131,14 @@ def fill(
         own = np.minimum(np.searchsorted(squares, keys := _keys(np.floor(place).astype(np.int64))), len(squares) - 1)
         rows = np.flatnonzero((squares[own] == keys) & passed[own])
         stored = at_observed(rows)
-        guess, exact = _interpolate(at_nodes.table, nodes[own[rows]], place[rows]), at_observed.table[stored]
+        guess = _interpolate(at_nodes.table, nodes[own[rows]], place[rows])
+        exact = at_observed.table[stored]
         misses = _misses(effects, guess, exact)
         failed = (misses[:, BOUNDS].max(axis=1) > TUNING.place_slack * allowed[own[rows]]) | (misses[:, FAR] > 0.5)
         passed[own[rows][failed]] = False
 
-        done, settled = np.flatnonzero(passed[square]), passed[square]
+        done = np.flatnonzero(passed[square])
+        settled = passed[square]
         for part in chunks(len(done), 8192):
             rows = done[part]
             guess = _interpolate(at_nodes.table, nodes.take(square[rows], axis=0), position.take(rows, axis=0))
@@ -157,11 +161,15 @@ class Lattice:
     """Serves one fitted method. ``observed`` are the coordinates of its rows."""
 
     def __init__(self, method: Method, scales: Standardizer, observed: Array, alpha: float) -> None:
-        self._method, self._scales, self._alpha, self._span = method, scales, alpha, np.ptp(observed, axis=0).max()
+        self._method = method
+        self._scales = scales
+        self._alpha = alpha
+        self._span = np.ptp(observed, axis=0).max()
         self._columns = method.sample.locations.x.shape[1]
         tolerance = TUNING.lattice_tolerance_with_variables if self._columns else TUNING.lattice_tolerance
         self._tolerance = float(np.interp(np.log(len(observed)), np.log(tolerance.rows), tolerance.values))
-        self._observed, self._guards = observed, self._described(method.sample.locations[:1]).shape[1] - self._columns
+        self._observed = observed
+        self._guards = self._described(method.sample.locations[:1]).shape[1] - self._columns
 
     def _described(self, at: Locations) -> Array:
         """Return the variables, then the *guards*: the detour coordinates, and how far across the rim a location is.
@@ -219,7 +227,8 @@ class Lattice:
             like, coords=xy, features=features, time=None if like.time is None else np.full(len(xy), like.time[0])
         )
         locations, encoded = self._scales.locate(points)
-        own, known = self._threshold(threshold, points), np.flatnonzero(~encoded.imputed)
+        own = self._threshold(threshold, points)
+        known = np.flatnonzero(~encoded.imputed)
         table = np.full((len(xy), effects.results + self._columns + self._guards), np.nan)
 
         def work(rows: Array) -> Array:

@@ -39,7 +39,9 @@ def width(rows: Array) -> Array:
 def as_intervals(rows: Array, levels: Array, threshold: Array | None, alpha: float) -> Intervals:
     """Return intervals whose parts are in order and agree again, where interpolation has overshot."""
     prediction, lower, upper, far, distance, chance = rows[:, :QUANTILES].T
-    upper, quantiles, order = np.maximum(lower, upper), rows[:, QUANTILES:], np.argsort(levels)
+    upper = np.maximum(lower, upper)
+    quantiles = rows[:, QUANTILES:]
+    order = np.argsort(levels)
     quantiles[:, order] = np.maximum.accumulate(quantiles[:, order], axis=1)
     if threshold is not None:
         chance = agreeing(chance, threshold, lower, upper, alpha)
@@ -65,7 +67,8 @@ class UsualWidth:
     @lazy
     def _table(self) -> tuple[Array, Array]:
         """The predictions at which the width bends, and the width there."""
-        inverse, half = self.transform.inverse, self.transformed / 2
+        inverse = self.transform.inverse
+        half = self.transformed / 2
         middles = np.unique(np.add.outer(np.r_[0, self.transform.latent], [-half, 0, half]))
         return inverse(middles), inverse(middles + half) - inverse(middles - half)
 
@@ -94,7 +97,8 @@ class Slopes:
         rows = some(np.unique(sample.place, return_index=True)[1], TUNING.lattice_probes, np.random.default_rng(0))
         ours = sample.locations[rows]
         theirs = ours[nearest(build_tree(ours.coords), ours.coords, 1, np.arange(len(rows)))[0][:, 0]]
-        parts, count = list(variables), ours.x.shape[1]
+        parts = list(variables)
+        count = ours.x.shape[1]
         swapped = np.tile(ours.x, (len(parts) + 1, 1, 1))
         for x, part in zip(swapped[1:], parts):
             x[:, part] = theirs.x[:, part]
@@ -104,7 +108,8 @@ class Slopes:
         )
         before, *others = np.split(predict(probes), len(swapped))
         usual = UsualWidth(transform, float(np.median(width(transform(before)))))
-        mean, variance = np.zeros((count, 3)), np.zeros(count)
+        mean = np.zeros((count, 3))
+        variance = np.zeros(count)
         for part, after in zip(parts, others):
             moves = (theirs.x - ours.x)[:, part].astype(float)
             change = (after - before)[:, BOUNDS] / ((usual(before) + usual(after)) / 2 + TINY)[:, None]
@@ -125,7 +130,9 @@ class Effects:
     """Takes interpolated rows, whose first ``results`` columns are followed by interpolated variables."""
 
     def __init__(self, slopes: Slopes, levels: Array, alpha: float) -> None:
-        self.results, self._slopes, self._score = QUANTILES + len(levels), slopes, float(ndtri(1 - alpha / 2))
+        self.results = QUANTILES + len(levels)
+        self._slopes = slopes
+        self._score = float(ndtri(1 - alpha / 2))
         # A quantile moves like the bound or the prediction that it lies closest to.
         upward = np.clip(ndtri(levels) / self._score, -1, 1)
         self._by_level = np.empty((3, len(levels)))
@@ -135,7 +142,8 @@ class Effects:
         """Return the results where the true variables ``x`` put them, and by what share of the width they may miss."""
         if not x.shape[1]:
             return rows, np.zeros(len(rows))
-        found, moves = rows[:, : self.results].copy(), x - rows[:, self.results :]
+        found = rows[:, : self.results].copy()
+        moves = x - rows[:, self.results :]
         shift = product(moves, self._slopes.mean)
         if not np.isnan(found[:, EXCEEDANCE]).all():
             score = ndtri(np.clip(found[:, EXCEEDANCE], 0, 1))

@@ -32,7 +32,8 @@ class AbsoluteScores:
     """The calibration rows' absolute residuals, divided by a local spread if ``local``."""
 
     def __init__(self, fitted: CalibrationSet, local: bool) -> None:
-        self._local, self._floor = local, 0.0
+        self._local = local
+        self._floor = 0.0
         self.values = np.abs(fitted.residuals())
         if local:
             self._place_values = fitted.training.by_place(fitted.training.y)
@@ -113,7 +114,9 @@ class Slscp(FoldedMethod):
 
         def rule(request: Request) -> Margins:
             index, distance = nearest(fitted.row_tree, request.neighbors.locations.coords, int(choice["neighbors"]))
-            local, rows, k = scores.values[index], np.arange(len(index)), index.shape[1]
+            local = scores.values[index]
+            rows = np.arange(len(index))
+            k = index.shape[1]
             order = np.argsort(local, axis=1)
             cumulative = np.exp(np.take_along_axis(distance, order, 1) ** 2 / (-2 * choice["bandwidth"] ** 2)).cumsum(1)
             position = weighted_rank(cumulative, cumulative[:, -1], request.alpha)
@@ -148,7 +151,8 @@ class Lcp(FoldedMethod):
     def calibrate(self, fitted: CalibrationSet, choice: Choice) -> Rule:
         rows = some(np.arange(len(fitted.calibration)), _LCP_ROWS, np.random.default_rng(self.settings.seed))
         rows = rows[np.argsort(np.abs(fitted.residuals(rows)), kind="stable")]
-        scores, count = np.abs(fitted.residuals(rows)), len(rows)
+        scores = np.abs(fitted.residuals(rows))
+        count = len(rows)
 
         def position(locations: Locations) -> Array:
             return np.hstack([locations.coords, locations.x]) / choice["bandwidth"]
@@ -164,7 +168,8 @@ class Lcp(FoldedMethod):
             weights = product(left, right).astype(np.float32)
             weights = np.exp(np.maximum(weights, -60, out=weights), out=weights).reshape(len(left), -1, _LCP_BLOCK)
             sums = np.einsum("nbk->nb", weights).astype(float)
-            running, each = sums.cumsum(axis=1), np.arange(len(left))
+            running = sums.cumsum(axis=1)
+            each = np.arange(len(left))
             block = np.minimum(weighted_rank(running, running[:, -1], alpha), sums.shape[1] - 1)
             inside = (running - sums)[each, block, None] + weights[each, block].cumsum(axis=1, dtype=float)
             return block * _LCP_BLOCK + weighted_rank(inside, running[:, -1], alpha)
@@ -196,7 +201,8 @@ class Enbpi(FoldedMethod):
 
         def rule(request: Request) -> Margins:
             index = nearest(fitted.row_tree, request.neighbors.locations.coords, int(choice["neighbors"]))[0]
-            local, k = np.sort(residuals[index], axis=1), index.shape[1]
+            local = np.sort(residuals[index], axis=1)
+            k = index.shape[1]
             top = min(conformal.rank(k, request.alpha / 2), k)
             return Margins(local[:, k - top], local[:, top - 1], local.mean(axis=1))
 

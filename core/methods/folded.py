@@ -103,8 +103,10 @@ class FoldedMethod:
     """Chooses among ``candidates`` by 5-fold cross-validation. A subclass supplies ``calibrate``."""
 
     def __init__(self, inputs: FitInputs, progress: Progress) -> None:
-        self.inputs, self.settings = inputs, inputs.settings
-        self.sample, self.learner = inputs.sample, inputs.learner()
+        self.inputs = inputs
+        self.settings = inputs.settings
+        self.sample = inputs.sample
+        self.learner = inputs.learner()
         self._folds = holdouts.random_folds(inputs.sample, holdouts.FOLDS, np.random.default_rng(self.settings.seed))
 
         def fit(number: int) -> CalibrationSet:
@@ -122,10 +124,8 @@ class FoldedMethod:
         def try_all(number: int) -> tuple[float, list[list[float]]]:
             fitted, rows = self._fold_sets[number], self._tuning[number]
             neighbors, prediction = fitted.predict(inputs.sample.locations[rows])
-            request, residual = (
-                Request(neighbors, prediction, self.settings.alpha),
-                inputs.sample.drawn[rows] - prediction.mean,
-            )
+            request = Request(neighbors, prediction, self.settings.alpha)
+            residual = inputs.sample.drawn[rows] - prediction.mean
             hidden = inputs.sample.locations.coords[self._folds[number].rows]
             reach = np.minimum(fitted.training.tree.query(hidden)[0], fitted.calibration.tree.query(hidden)[0]).max()
             if len(candidates) == 1:
@@ -135,7 +135,8 @@ class FoldedMethod:
             ]
 
         reaches, tallies = zip(*progress.part(0.6, 0.95).map(try_all, range(len(self._folds))))
-        self.reach, totals = float(max(reaches)), np.sum(tallies, axis=0)
+        self.reach = float(max(reaches))
+        totals = np.sum(tallies, axis=0)
         # A fold's held-out intervals use the setting that the other folds would have chosen.
         self._fold_choices = [candidates[_best(totals - own, self.settings.alpha)] for own in np.array(tallies)]
         self._fold_rules: dict[int, Rule] = {}
@@ -181,7 +182,8 @@ class FoldedMethod:
         levels: Array,
     ) -> Intervals:
         neighbors, prediction = fitted.predict(locations)
-        margins, mean = rule(Request(neighbors, prediction, alpha, threshold, levels)), prediction.mean
+        margins = rule(Request(neighbors, prediction, alpha, threshold, levels))
+        mean = prediction.mean
         distance = fitted.distance(neighbors)
         far = (distance > self.reach + 1e-6) | (False if margins.unsupported is None else margins.unsupported)
         return Intervals.of(
@@ -196,7 +198,8 @@ class FoldedMethod:
         self, rows: list[Array], alpha: float, threshold: Array | None, levels: Array, progress: Progress
     ) -> Intervals:
         def work(number: int) -> Intervals:
-            fitted, parts = self._fold_sets[number], []
+            fitted = self._fold_sets[number]
+            parts = []
             if number not in self._fold_rules:
                 self._fold_rules[number] = self.calibrate(fitted, self._fold_choices[number])
             for part in chunks(len(rows[number]), CHUNK):

@@ -24,10 +24,12 @@ class Forest:
         rng = np.random.default_rng(seed)
         places = len(sample.counts)
         share = min(TUNING.tree_share, TUNING.tree_rows / len(sample))
-        self._place, self._fallback = sample.place, float(sample.y.mean())
+        self._place = sample.place
+        self._fallback = float(sample.y.mean())
         self._seen = np.zeros((round(TUNING.by_size(len(sample), TUNING.trees)), places), bool)
         self._trees = []
-        state, columns = np.random.RandomState(seed % 2**32), _columns(sample.locations)
+        state = np.random.RandomState(seed % 2**32)
+        columns = _columns(sample.locations)
         for number, seen in enumerate(self._seen):
             sample.check()
             seen[rng.choice(places, max(1, int(share * places)), replace=False)] = True

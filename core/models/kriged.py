@@ -25,7 +25,8 @@ class Backed:
     """Another predictor, with kriging for its standard deviation and as its fallback."""
 
     def __init__(self, sample: Sample, learner: Learner, covariance: Covariance, seed: int) -> None:
-        self._predictor, self._kriging = learner(sample), Kriging(sample, covariance, seed)
+        self._predictor = learner(sample)
+        self._kriging = Kriging(sample, covariance, seed)
 
     def predict(self, neighbors: Neighbors) -> Prediction:
         own, kriged = self._predictor.predict(neighbors), self._kriging.predict(neighbors)
@@ -42,7 +43,9 @@ class Blend:
 
     def __init__(self, sample: Sample, covariance: Covariance, seed: int, weights: Array | None = None) -> None:
         self._forest = Forest(sample, seed)
-        rows, nothing, out_of_bag = np.arange(len(sample)), np.empty(0), []
+        rows = np.arange(len(sample))
+        nothing = np.empty(0)
+        out_of_bag = []
         for part in chunks(len(sample), 8 * CHUNK):
             sample.check()
             out_of_bag.append(

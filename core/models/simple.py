@@ -56,8 +56,11 @@ class Kernel:
     """A weighted mean of the neighbours. ``bandwidth`` is for distance and ``likeness`` for features."""
 
     def __init__(self, sample: Sample, bandwidth: float, likeness: float) -> None:
-        self._bandwidth, self._likeness = bandwidth, likeness
-        self._y, self._x, self._counts = sample.by_place(sample.y), sample.by_place(sample.locations.x), sample.counts
+        self._bandwidth = bandwidth
+        self._likeness = likeness
+        self._y = sample.by_place(sample.y)
+        self._x = sample.by_place(sample.locations.x)
+        self._counts = sample.counts
 
     def predict(self, neighbors: Neighbors) -> Prediction:
         exponent = (neighbors.distance / self._bandwidth) ** 2

@@ -76,7 +76,9 @@ def parse_numbers(texts: Iterable[str], commas_group: bool = False) -> dict[str,
     {'1 234,5': 1234.5, '1,234': 1.234, 'NA': nan}
     """
     compact = {text: _compact(text) for text in dict.fromkeys(texts)}
-    only_point, only_comma, either = [], [], []
+    only_point = []
+    only_comma = []
+    either = []
     for text, value in compact.items():
         if is_missing(value):
             continue
@@ -114,7 +116,8 @@ def _refuse_ambiguous(either: list[str], compact: dict[str, str]) -> None:
     if not doubtful and any(value.lstrip("+-0").isdecimal() for value in compact.values()):
         doubtful = either
     if doubtful:
-        text, value = doubtful[0], compact[doubtful[0]]
+        text = doubtful[0]
+        value = compact[doubtful[0]]
         raise InputError(
             f"'{text}' could mean {re.sub('[.,]', '', value)} or {value.replace(',', '.')}: remove the thousands "
             "separators, or convert the field to a number"

@@ -53,11 +53,14 @@ def _take_apart(text: str, flags: bool) -> _Parts:
         and is_number((part := _take_apart(found["value"], False)).number)
     ):
         return part._replace(code=part.code or meaning(found["flag"]) or MEASURED)
-    code, rest = MEASURED, text
+    code = MEASURED
+    rest = text
     if (found := _WITH_LIMIT.fullmatch(plain)) and says_not_detected(found["word"]):
-        code, rest = BELOW, found["rest"]
+        code = BELOW
+        rest = found["rest"]
     elif found := _SIGNED.fullmatch(plain):
-        code, rest = BELOW if found["sign"] in "<≤" else ABOVE, found["rest"]
+        code = BELOW if found["sign"] in "<≤" else ABOVE
+        rest = found["rest"]
     number, unit = units.split_unit(rest)
     return _Parts(code, number, unit) if is_number(number) else _Parts(MEASURED, text, "")
 

@@ -25,8 +25,10 @@ def squared_distances(a: Array, b: Array) -> Array:
     # |a|² - 2ab + |b|² as one product, which is several times faster than broadcasting.
     left = np.ones((*a.shape[:-1], a.shape[-1] + 2))
     right = np.ones((*b.shape[:-2], b.shape[-1] + 2, b.shape[-2]))
-    left[..., :-2], left[..., -2] = a, np.einsum("...k,...k->...", a, a)
-    right[..., :-2, :], right[..., -1, :] = -2 * b.swapaxes(-1, -2), np.einsum("...k,...k->...", b, b)
+    left[..., :-2] = a
+    left[..., -2] = np.einsum("...k,...k->...", a, a)
+    right[..., :-2, :] = -2 * b.swapaxes(-1, -2)
+    right[..., -1, :] = np.einsum("...k,...k->...", b, b)
     result = product(left, right)
     if a is b:  # Rounding error here would grow a hundred million times in the square root.
         diagonal(result)[:] = 0
@@ -97,7 +99,8 @@ class Covariance:
         a drift, the ground and its two standard deviations follow. Then come their groups, and last their variables,
         scaled by the standard deviation of each one's coefficient.
         """
-        flat, x = at.coords.reshape(-1, at.coords.shape[-1]), at.x[..., self.columns].astype(float)
+        flat = at.coords.reshape(-1, at.coords.shape[-1])
+        x = at.x[..., self.columns].astype(float)
         frames = [(flat @ axes).reshape(at.coords.shape) for axes in self.axes]
         if len(self.columns):
             frames[0] = np.concatenate([frames[0], x * np.sqrt(self.relevance)], axis=-1)
@@ -133,7 +136,8 @@ class Covariance:
     def drift_error(self, squared: ByFrame, products: ByFrame) -> Array:
         """Return the covariance of the drift's error: σ σ′ exp(-h / range), summed over its two ranges."""
         first = len(self.sills)
-        lag, (short, long) = np.sqrt(squared(first)), self.drift_ranges
+        lag = np.sqrt(squared(first))
+        short, long = self.drift_ranges
         return products(first + 1) * np.exp(lag / -short) + products(first + 2) * np.exp(lag / -long)
 
     def total(self, squared: ByFrame, products: ByFrame, groups: bool = True) -> Array:

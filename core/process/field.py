@@ -30,25 +30,31 @@ from .secondary import NO_DRIFT, Drift, Secondary
 
 def _cavities(sample: Sample, c: Covariance, neighbors: list[Neighbors], rows: Array, seed: int) -> tuple[Array, Array]:
     """Return the mean and the variance of some rows' latent values, given all the other rows."""
-    kriging, found = Kriging(sample, c, seed), []
+    kriging = Kriging(sample, c, seed)
+    found = []
     for part in neighbors:
         sample.check()
         found.append(kriging.predict(part))
-    mean, variance = np.concatenate([f.mean for f in found]), np.concatenate([f.spreads[0] for f in found]) ** 2
+    mean = np.concatenate([f.mean for f in found])
+    variance = np.concatenate([f.spreads[0] for f in found]) ** 2
     if sample.repeated:  # Kriging left out the whole place, so its other readings are added here.
-        precision, place = row_precisions(sample, c), sample.place[rows]
+        precision = row_precisions(sample, c)
+        place = sample.place[rows]
         others, total = (
             np.bincount(sample.place, v)[place] - v[rows] for v in (precision, precision * sample.records.value)
         )
         shared = np.maximum(variance - c.replicate, TINY**2)
-        mean, variance = (mean + shared * total) / (1 + shared * others), shared / (1 + shared * others) + c.replicate
+        mean = (mean + shared * total) / (1 + shared * others)
+        variance = shared / (1 + shared * others) + c.replicate
     return mean, variance
 
 
 def latent_sample(sample: Sample, process: Process, seed: int) -> Sample:
     """Return the transformed sample. The sites come from expectation propagation, with all rows updated at once."""
-    g, rows = process.transform, np.flatnonzero(sample.records.ranged)
-    z, site_variance = snap(g(sample.records.value)), sample.records.site_variance.copy()
+    g = process.transform
+    rows = np.flatnonzero(sample.records.ranged)
+    z = snap(g(sample.records.value))
+    site_variance = sample.records.site_variance.copy()
     records = replace(sample.records, value=z, site_variance=site_variance, expected=z.copy(), drawn=z.copy())
     latent = sample.with_records(records)
     if len(rows):
@@ -63,11 +69,9 @@ def latent_sample(sample: Sample, process: Process, seed: int) -> Sample:
             sites = value, variance
             if shift < TUNING.site_tolerance:
                 break
-        z[rows], site_variance[rows], records.expected[rows] = (
-            z[rows].round(4),
-            site_variance[rows].round(4),
-            cut.mean.round(4),
-        )
+        z[rows] = z[rows].round(4)
+        site_variance[rows] = site_variance[rows].round(4)
+        records.expected[rows] = cut.mean.round(4)
         records.drawn[rows] = ranges.draw(*cavity, np.random.default_rng([seed, 2]))
     return latent
 
@@ -87,8 +91,10 @@ class Preference:
 
 def measure_preference(sample: Sample, c: Covariance, seed: int) -> Preference:
     """Compare the log density u of the stations with the latent values z, at up to a few hundred rows."""
-    rows, t = choose_patches(sample, seed)[0].rows[0], TUNING
-    at, z = sample.locations[rows], sample.y[rows] - sample.y[rows].mean()
+    rows = choose_patches(sample, seed)[0].rows[0]
+    t = TUNING
+    at = sample.locations[rows]
+    z = sample.y[rows] - sample.y[rows].mean()
     distance = nearest(sample.station_tree, at.ground, t.density_neighbors, sample.station[rows])[1]
     log_density = -np.log(np.mean(distance**2, axis=1) + TINY**2)
     u = log_density - log_density.mean()
@@ -123,7 +129,8 @@ class LatentField:
 
 def fit_field(sample: Sample, floor: float, seed: int) -> LatentField:
     """Take the standardized sample through steps 2 to 5 of the method. ``floor`` is as for ``fit_process``."""
-    grouped, step = sample.with_groups(), spacing(sample.station_tree)
+    grouped = sample.with_groups()
+    step = spacing(sample.station_tree)
     process = fit_process(grouped, seed, transformed=True, floor=floor)
     c = process.covariance
     if sample.named_groups or c.group_sill > TUNING.least_group_share * (

@@ -50,7 +50,8 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
     """
     if not transformed:  # A baseline's non-detects are filled in, and only the drawn values vary as real ones do.
         sample = sample.with_target(sample.drawn)
-    records, family = sample.records, None
+    records = sample.records
+    family = None
     bounded = np.isfinite(records.low) & np.isfinite(records.high)
     # "Below" a limit that is above every measured value says next to nothing, and must not stretch the transformation.
     least, most = (records.value[bounded].min(), records.value[bounded].max()) if bounded.any() else (-np.inf, np.inf)
@@ -60,7 +61,9 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
         family = TransformFamily(values, floor)
     parameters = Parameters(sample, family is not None)
     loss = Likelihood(sample, choose_patches(sample, seed), parameters, family)
-    theta, information, converged = np.zeros(parameters.size), np.eye(parameters.size), True
+    theta = np.zeros(parameters.size)
+    information = np.eye(parameters.size)
+    converged = True
     if len(sample.counts) > 2 and (np.ptp(records.value) or np.any(records.low != records.low[0])):
         theta, information, converged = _search(loss, parameters, sample)
     theta = theta.round(2)  # So that noise in the last bits cannot reach the trees downstream.
@@ -70,7 +73,8 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
         return np.log(c.semivariance(LAGS) + c.nugget + c.group_sill)
 
     # The delta method gives the variance of log γ(h), and Satterthwaite's rule the matching degrees of freedom.
-    posterior, slopes = np.linalg.inv(information), jacobian(log_variogram, theta)
+    posterior = np.linalg.inv(information)
+    slopes = jacobian(log_variogram, theta)
     freedom = 2 / np.einsum("hi,ij,hj->h", slopes, posterior, slopes)
     c, g = parameters.covariance(theta), loss.transform(theta)
     if c.grouped:  # Few groups say little of their variance, and its mode is low: take one standard deviation more.
@@ -89,7 +93,8 @@ def _search(loss: Likelihood, parameters: Parameters, sample: Sample) -> tuple[A
     """
     best = _descend(loss, np.zeros(parameters.size))
     (xx, xy), (_, yy) = np.cov(sample.locations.ground[:, :2].T).round(6)
-    azimuth, lengths = np.arctan2(2 * xy, xx - yy) / 2, np.linalg.eigvalsh([[xx, xy], [xy, yy]]) + TINY
+    azimuth = np.arctan2(2 * xy, xx - yy) / 2
+    lengths = np.linalg.eigvalsh([[xx, xy], [xy, yy]]) + TINY
     tries = [
         (azimuth + turn, TUNING.search_ratio)
         for turn in np.linspace(0, np.pi, TUNING.search_directions, endpoint=False)
@@ -123,7 +128,8 @@ def _descend(loss: Likelihood, theta: Array) -> tuple[float, Array, Array, bool]
             step /= 2
             if -gradient @ step < TUNING.search_tolerance:
                 return value, theta, information, bool(promised < 1)
-        theta, value = (theta + step).round(4), lower
+        theta = (theta + step).round(4)
+        value = lower
     return value, theta, information, bool(promised < 1)
 
 
@@ -156,7 +162,8 @@ def choose_time_rate(locations: Locations, y: Array, seed: int, check: Callable[
     """
     rows = some(np.arange(len(y)), TUNING.enough_rows, np.random.default_rng(seed))
     locations, y = locations[rows], y[rows]
-    space, time = locations.coords[:, :-1], locations.coords[:, -1]
+    space = locations.coords[:, :-1]
+    time = locations.coords[:, -1]
     stations = space[np.unique(label_rows(space), return_index=True)[1]]
     steps = np.diff(np.unique(time))
     if len(stations) < 2 or not len(steps):
@@ -168,7 +175,8 @@ def choose_time_rate(locations: Locations, y: Array, seed: int, check: Callable[
         c = fit_process(Sample(scaled, y, check), seed).covariance
         # The step in time over which values change as much as they do over a few spacings.
         lags = 2 * spacing * _LARGEST_STEP ** np.linspace(-1, 1)
-        along, across = c.semivariance(lags, np.eye(scaled.coords.shape[1])[-1]), c.semivariance(np.array(2 * spacing))
+        along = c.semivariance(lags, np.eye(scaled.coords.shape[1])[-1])
+        across = c.semivariance(np.array(2 * spacing))
         rate *= 2 * spacing / float(np.interp(across, along, lags))
         if len(stations) < len(y) / 2:  # A network's neighbours must include other stations and other times.
             multiples = np.array([TUNING.least_network_step, TUNING.most_network_step])

@@ -47,7 +47,9 @@ class Blocks:
     @staticmethod
     def of(sample: Sample, number: int, c: Covariance, others: tuple[Array, ...] = ()) -> Blocks:
         """Return one resolution. The first column is the target, and ``others`` have a value for each place."""
-        at, merged, records = sample.place_locations, sample.resolutions[number], sample.records
+        at = sample.place_locations
+        merged = sample.resolutions[number]
+        records = sample.records
         if not number:
             precision = row_precisions(sample, c)
             total = np.bincount(sample.place, precision)
@@ -77,8 +79,10 @@ class LocalKriging:
     """The farthest neighbours get so much noise that they count for nothing, so the map has no steps."""
 
     def __init__(self, blocks: Blocks, c: Covariance) -> None:
-        self._c, self._values = c, np.ascontiguousarray(blocks.values.T)
-        self._frames, self._grouped = self._in_frames(blocks.locations), blocks.locations.group is not None
+        self._c = c
+        self._values = np.ascontiguousarray(blocks.values.T)
+        self._frames = self._in_frames(blocks.locations)
+        self._grouped = blocks.locations.group is not None
         self._own = c.variance(blocks.locations) + blocks.noise
         self._precision = np.float32 if c.nugget >= _ENOUGH_NUGGET * c.sills.sum() else np.float64
 
@@ -107,12 +111,14 @@ class LocalKriging:
 
     def _among(self, index: Array, frames: list[Array]) -> Iterator[Array]:
         """Yield the covariances of each neighbour with those after it."""
-        k, blocks = len(index), np.flatnonzero(np.bincount(index.ravel()))
+        k = len(index)
+        blocks = np.flatnonzero(np.bincount(index.ravel()))
         if len(blocks) ** 2 > k * index.size:  # Else the locations share so many neighbours that a table is quicker.
             for j in range(k):
                 yield self._between([f[:, j + 1 :] for f in frames], [f[:, j, None] for f in frames], self._grouped)
             return
-        table, position = self._table(blocks), np.empty(blocks[-1] + 1, int)
+        table = self._table(blocks)
+        position = np.empty(blocks[-1] + 1, int)
         position[blocks] = np.arange(len(blocks))
         index = position.take(index)
         for j in range(k):
@@ -120,9 +126,12 @@ class LocalKriging:
 
     def __call__(self, at: Locations, twin: Array, index: Array, distance: Array) -> tuple[Array, Array]:
         """Return the estimates and the variance. ``twin`` marks the locations that share their nearest's nugget."""
-        c, k = self._c, min(TUNING.kriging_neighbors, index.shape[1] - 1)
-        index, radius = np.ascontiguousarray(index[:, :k].T), distance[:, k] + TINY
-        theirs, ours = [frame.take(index, axis=1) for frame in self._frames], self._in_frames(at)
+        c = self._c
+        k = min(TUNING.kriging_neighbors, index.shape[1] - 1)
+        index = np.ascontiguousarray(index[:, :k].T)
+        radius = distance[:, k] + TINY
+        theirs = [frame.take(index, axis=1) for frame in self._frames]
+        ours = self._in_frames(at)
         toward = self._between(theirs, [frame[:, None] for frame in ours], at.group is not None)
         toward[0] += c.nugget * twin
         edge = (distance[:, :k].T / radius) ** 2
@@ -136,7 +145,8 @@ class LocalKriging:
 
         # A Cholesky factor, with the location and the values as further rows. Those come out whitened.
         factor = np.empty((k, k + 1 + len(self._values), len(at)))
-        factor[:, k], factor[:, k + 1 :] = toward + mean_variance, self._values.take(index, axis=1).swapaxes(0, 1)
+        factor[:, k] = toward + mean_variance
+        factor[:, k + 1 :] = self._values.take(index, axis=1).swapaxes(0, 1)
         for j, (column, among) in enumerate(zip(factor, self._among(index, theirs))):
             column[j] = own[j]
             np.add(among, mean_variance, out=column[j + 1 : k])
@@ -157,19 +167,22 @@ class _Exact:
     """Kriging from all the blocks of a resolution, with a trend whose coefficients are unknown."""
 
     def __init__(self, blocks: Blocks, c: Covariance) -> None:
-        self._blocks, self._c = blocks, c
+        self._blocks = blocks
+        self._c = c
         matrix = c.with_trend(blocks.locations, blocks.locations)
         diagonal(matrix)[:] += blocks.noise
         self._whitening = dtrtri(cholesky(matrix), lower=True)[0]
         self._values = self._whitening @ blocks.values
 
     def __call__(self, at: Locations, twin: Array, own: Array | None) -> tuple[Array, Array]:
-        c, rows = self._c, np.arange(len(at))
+        c = self._c
+        rows = np.arange(len(at))
         toward = c.with_trend(at, self._blocks.locations)
         toward[rows[twin >= 0], twin[twin >= 0]] += c.nugget
         whitened = dtrmm(1.0, self._whitening, toward.T, lower=True, overwrite_b=True).T
         prior = c.variance(at) + c.nugget + c.replicate + np.sum(c.trend_terms(at) ** 2, axis=1)
-        values, variance = product(whitened, self._values), prior - np.einsum("nk,nk->n", whitened, whitened)
+        values = product(whitened, self._values)
+        variance = prior - np.einsum("nk,nk->n", whitened, whitened)
         if own is None or len(self._values) == 1:
             return values, variance
         itself = self._whitening.T[own]  # Takes the location's own place out again.
@@ -185,15 +198,14 @@ class Interpolator:
     """
 
     def __init__(self, resolutions: list[Blocks], covariance: Covariance, coefficients: Array, repeated: bool) -> None:
-        self._c, self._coefficients, self._repeated, self._top = (
-            covariance,
-            coefficients,
-            repeated,
-            len(resolutions) - 1,
-        )
+        self._c = covariance
+        self._coefficients = coefficients
+        self._repeated = repeated
+        self._top = len(resolutions) - 1
         residuals = [replace(blocks, values=blocks.values - self.trend(blocks.locations)) for blocks in resolutions]
         #: What the plane explains among the data. Where it has faded, that is unknown again.
-        known, plane = resolutions[-1].locations, slice(1 + resolutions[-1].locations.ground.shape[1])
+        known = resolutions[-1].locations
+        plane = slice(1 + resolutions[-1].locations.ground.shape[1])
         self._plane_variance = float(np.var(covariance.trend_terms(known)[:, plane] @ coefficients[plane, 0]))
         #: How much of the first resolution's share is solved locally.
         self._local_share = float(smoothstep(len(resolutions[0].noise), *TUNING.exact_kriging))
@@ -214,7 +226,9 @@ class Interpolator:
         """Return the estimates, the variance of a new reading about the first, and the trend."""
         at, own = neighbors.locations, neighbors.own
         trend = self.trend(at)
-        values, variance, left = np.zeros_like(trend), np.zeros(len(at)), np.ones(len(at))
+        values = np.zeros_like(trend)
+        variance = np.zeros(len(at))
+        left = np.ones(len(at))
         twin: Array = np.full(len(at), -1)
         if self._repeated and own is None:  # Another reading at a sampled place shares its nugget.
             twin = np.where(neighbors.distance[:, 0] == 0, neighbors.index[:, 0], -1)
@@ -223,7 +237,8 @@ class Interpolator:
                 for part in chunks(
                     len(tier.rows), _MATRICES // min(tier.index.shape[1], TUNING.kriging_neighbors) ** 2
                 ):
-                    rows, share = tier.rows[part], self._local_share * tier.share[part]
+                    rows = tier.rows[part]
+                    share = self._local_share * tier.share[part]
                     same = (twin[rows] >= 0) & (tier.resolution == 0)
                     found = self._locals[tier.resolution](at[rows], same, tier.index[part], tier.distance[part])
                     values[rows] += share[:, None] * found[0]

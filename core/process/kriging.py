@@ -51,7 +51,8 @@ def fit_trend(sample: Sample, places: Blocks, c: Covariance, seed: int) -> Array
         sample.check()
         place = sample.place[patches.rows]
         at = places.locations[place]
-        terms, at = c.trend_terms(at), replace(at, coords=at.coords - at.coords[:, :1])
+        terms = c.trend_terms(at)
+        at = replace(at, coords=at.coords - at.coords[:, :1])
         matrix = c.between(at, at)
         diagonal(matrix)[:] += places.noise[place]
         if number:  # A compact patch has a mean and a plane of its own, and tells only of the variables.
@@ -59,10 +60,12 @@ def fit_trend(sample: Sample, places: Blocks, c: Covariance, seed: int) -> Array
         columns = np.concatenate([terms, places.values[place, :1]], axis=-1)
         whitened = np.vstack([dtrsm(1.0, cholesky(one), part, lower=True) for one, part in zip(matrix, columns)])
         sums += patches.weight * product(whitened.T, whitened)
-    left, right = sums[:-1, :-1], sums[:-1, -1]
+    left = sums[:-1, :-1]
+    right = sums[:-1, -1]
     if sample.repeated and places.locations.x.shape[1]:
         x, y = sample.within_places()
-        x, noise = x * np.sqrt(c.trend_variance[variables]), c.nugget + c.replicate
+        x = x * np.sqrt(c.trend_variance[variables])
+        noise = c.nugget + c.replicate
         left[variables, variables] += x.T @ x / noise
         right[variables] += x.T @ y / noise
     return np.linalg.solve(left, right)
@@ -103,7 +106,8 @@ class Posterior:
     """A small sample is conditioned on whole. A large one is, at the finest resolution that spans the locations."""
 
     def __init__(self, sample: Sample, covariance: Covariance) -> None:
-        self._c, self._sample = covariance, sample
+        self._c = covariance
+        self._sample = sample
         self._blocks = Blocks.up_to_exact(sample, covariance)
         self._whole = self._whitening(self._blocks[-1], slice(None))
 
@@ -116,8 +120,10 @@ class Posterior:
 
     def _explained(self, at: Locations) -> Iterator[tuple[Array, Array]]:
         """Yield some of the sets, with a root of the covariance that the blocks around each explain."""
-        coords, prior = self._sample.searched(at.coords), self._c.with_trend
-        centre, left = coords.mean(axis=1), np.ones(len(coords), bool)
+        coords = self._sample.searched(at.coords)
+        prior = self._c.with_trend
+        centre = coords.mean(axis=1)
+        left = np.ones(len(coords), bool)
         radius = np.linalg.norm(coords - centre[:, None], axis=2).max(axis=1)
         for resolution, blocks in zip(self._sample.resolutions, self._blocks[:-1]):
             index, distance = nearest(resolution.tree, centre, max(_NEAREST))
@@ -128,7 +134,8 @@ class Posterior:
                     left[sets] = False
             if not left.any():
                 return
-        (known, factor), sets = self._whole, np.flatnonzero(left)
+        known, factor = self._whole
+        sets = np.flatnonzero(left)
         flat = at[sets].reshaped(len(sets) * coords.shape[1])
         root = _solve(factor, prior(flat, known).T)
         yield sets, root.T.reshape(len(sets), coords.shape[1], -1).swapaxes(1, 2)

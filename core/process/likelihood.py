@@ -37,7 +37,8 @@ def natural_parameters(c: Covariance) -> Array:
 
 def _times_lags(matrix: Array, vector: Array, u: Array, k: Array, m: Array) -> Array:
     """Return Σⱼ matrix[i, j] (u[i, k] - u[j, k]) (u[i, m] - u[j, m]) vector[j], a column for each pair (k, m)."""
-    both, count = u[..., k] * u[..., m], u.shape[-1]
+    both = u[..., k] * u[..., m]
+    count = u.shape[-1]
     sums = product(matrix, np.concatenate([u, both, np.ones_like(u[..., :1])], axis=-1) * vector[..., None])
     return both * sums[..., -1:] - u[..., k] * sums[..., m] - u[..., m] * sums[..., k] + sums[..., count:-1]
 
@@ -46,7 +47,9 @@ class PatchSystems:
     """Patches of one size, under one covariance. ``solve`` may be called for several sets of sites."""
 
     def __init__(self, c: Covariance, at: Locations) -> None:
-        self._c, self._terms, self._x = c, c.trend_terms(at), at.x[..., c.columns].astype(float)
+        self._c = c
+        self._terms = c.trend_terms(at)
+        self._x = at.x[..., c.columns].astype(float)
         self._coords = at.coords - at.coords.mean(axis=1, keepdims=True)  # Fewer digits are lost in the differences.
         frames = c.frames(replace(at, coords=self._coords))
 
@@ -65,7 +68,8 @@ class PatchSystems:
 
     def solve(self, z: Array, site_variance: Array) -> None:
         """Set ``inverse``, ``log_determinant`` and ``alpha``, for values with error variances of their own."""
-        self.inverse, self.log_determinant = self._matrix.copy(), 0.0
+        self.inverse = self._matrix.copy()
+        self.log_determinant = 0.0
         diagonal(self.inverse)[:] += site_variance
         for one in self.inverse:
             one[:], log_determinant = invert(one)
@@ -79,7 +83,10 @@ class PatchSystems:
 
     def _each_derivative(self) -> Iterator[tuple[Array, Array]]:
         """Yield the diagonal of K⁻¹ ∂K and (∂K) α, with a column for each of a few natural parameters."""
-        c, inverse, alpha, ones = self._c, self.inverse, self.alpha, np.ones_like(self.alpha)
+        c = self._c
+        inverse = self.inverse
+        alpha = self.alpha
+        ones = np.ones_like(self.alpha)
 
         def plain(matrix: Array) -> tuple[Array, Array]:
             return np.einsum("mij,mij->mi", inverse, matrix)[..., None], np.einsum("mij,mj->mi", matrix, alpha)[
@@ -104,7 +111,8 @@ class PatchSystems:
             trace, moved = lagged(slope, self._coords, k, m)
             yield trace * (1 + (k != m)), moved * (1 + (k != m))
         if len(c.columns):
-            x, each = self._x, np.arange(len(c.columns))
+            x = self._x
+            each = np.arange(len(c.columns))
             yield lagged(slopes[0], x, each, each)  # By the relevance of each variable.
             steady = c.structure(0, self._squared[0].copy())  # By the variance of its coefficient.
             yield x * product(inverse * steady, x), x * product(steady, x * alpha[..., None])
@@ -136,7 +144,10 @@ class Likelihood:
     def __init__(
         self, sample: Sample, patches: list[Patches], parameters: Parameters, family: TransformFamily | None
     ) -> None:
-        self._check, self._patches, self._parameters, self._family = sample.check, patches, parameters, family
+        self._check = sample.check
+        self._patches = patches
+        self._parameters = parameters
+        self._family = family
         self._locations = [sample.locations[stack.rows] for stack in patches]
         self._records = [sample.records[stack.rows] for stack in patches]
         self._sites: dict[int, tuple[Array, Array]] = {}  # Kept from one θ to the next, since they change little.
@@ -154,8 +165,11 @@ class Likelihood:
         return slopes.sum(keepdims=True) * (1 - 1 / records.value.shape[1])
 
     def __call__(self, theta: Array) -> float:
-        c, g = self._parameters.covariance(theta), self.transform(theta)
-        self._theta, self._terms, loss = theta, [], theta @ theta / 2
+        c = self._parameters.covariance(theta)
+        g = self.transform(theta)
+        self._theta = theta
+        self._terms = []
+        loss = theta @ theta / 2
         for number, (stack, at) in enumerate(zip(self._patches, self._locations)):
             self._check()
             own, terms = self._solve(number, PatchSystems(c, at), g)
@@ -165,7 +179,9 @@ class Likelihood:
 
     def _solve(self, number: int, systems: PatchSystems, g: Transform) -> tuple[float, _Terms]:
         records = self._records[number]
-        z, site_variance, ranged = g(records.value).copy(), records.site_variance.copy(), records.ranged
+        z = g(records.value).copy()
+        site_variance = records.site_variance.copy()
+        ranged = records.ranged
         if not ranged.any():
             systems.solve(z, site_variance)
             return (systems.log_determinant + np.sum(z * systems.alpha)) / 2, _Terms(systems, None)
@@ -174,7 +190,8 @@ class Likelihood:
         for _ in range(TUNING.site_sweeps):
             z[ranged], site_variance[ranged] = sites
             systems.solve(z, site_variance)
-            precision, alpha = diagonal(systems.inverse)[ranged], systems.alpha[ranged]
+            precision = diagonal(systems.inverse)[ranged]
+            alpha = systems.alpha[ranged]
             cavity = sites[0] - alpha / precision, np.maximum(1 / precision - sites[1], TINY**2)
             cut = ranges.cut(*cavity)
             value, variance, shift = next_sites(*sites, *cavity, cut)
@@ -187,9 +204,11 @@ class Likelihood:
 
     def derivatives(self) -> tuple[Array, Array]:
         """Return the gradient, and as the Hessian the average information (Gilmour, Thompson and Cullis 1995)."""
-        theta, shape = self._theta, self._parameters.slices["transform"]
+        theta = self._theta
+        shape = self._parameters.slices["transform"]
         chain = jacobian(lambda moved: natural_parameters(self._parameters.covariance(moved)), theta)
-        gradient, information = theta.copy(), np.eye(len(theta))
+        gradient = theta.copy()
+        information = np.eye(len(theta))
         for number, (stack, (systems, cut)) in enumerate(zip(self._patches, self._terms)):
             self._check()
             traces, moved = systems.derivatives()
@@ -204,7 +223,8 @@ class Likelihood:
 
     def _by_transform(self, number: int, systems: PatchSystems, cut: Truncated | None) -> tuple[Array, Array]:
         """Return the derivatives of a stack's z, and of its loss, by the parameters of the transformation."""
-        records, start = self._records[number], self._parameters.slices["transform"].start
+        records = self._records[number]
+        start = self._parameters.slices["transform"].start
         ends = np.where(np.isfinite([records.low, records.high]), [records.low, records.high], records.value)
 
         def by_shape(function: Callable[[Array], Array]) -> Array:

@@ -29,21 +29,26 @@ def choose_patches(sample: Sample, seed: int) -> list[Patches]:
 
     The compact ones gain weight from nothing as the sample grows, so the fit does not jump.
     """
-    rng, places = np.random.default_rng(seed), len(sample.counts)
+    rng = np.random.default_rng(seed)
+    places = len(sample.counts)
     rows = np.empty(places, int)
     order = rng.permutation(len(sample))
     rows[sample.place[order]] = order  # One reading of each place.
     whole, size = TUNING.exact_likelihood, TUNING.compact_patch
     wide = int(np.interp(places, [whole, 2 * whole], [whole, TUNING.wide_patch]))
-    patches, pool, most = [Patches(some(rows, wide, rng)[None], 1.0)], rows, TUNING.sample_patches
+    patches = [Patches(some(rows, wide, rng)[None], 1.0)]
+    pool = rows
+    most = TUNING.sample_patches
     while len(pool) > whole:
         sample.check()
-        coords, wanted = sample.locations.coords[pool], min(most, 3 / 2 * (len(pool) - whole) / size)
+        coords = sample.locations.coords[pool]
+        wanted = min(most, 3 / 2 * (len(pool) - whole) / size)
         tree = sample.tree if pool is rows else build_tree(coords)
         centres = rng.choice(len(pool), int(np.ceil(wanted)), replace=False)
         index = nearest(tree, coords[centres], size)[0]
         patches += [Patches(pool[index[part]], wanted / len(index)) for part in chunks(len(index), _STACK)]
-        pool, most = some(pool, len(pool) // TUNING.patch_thinning, rng), TUNING.thinned_patches
+        pool = some(pool, len(pool) // TUNING.patch_thinning, rng)
+        most = TUNING.thinned_patches
     return patches
 
 

@@ -25,15 +25,21 @@ class Parameters:
     """Turns θ into a covariance. With ``transformed``, its last entries are the transformation's."""
 
     def __init__(self, sample: Sample, transformed: bool) -> None:
-        at, t = sample.locations, TUNING
+        at = sample.locations
+        t = TUNING
         strength = np.abs((sample.y - sample.y.mean()) @ at.x).round(3)
         self._columns = np.sort(np.argsort(-strength, kind="stable")[: t.leading_variables])
-        self._timed, self._grouped, self._ground = at.timed, at.group is not None, at.ground.shape[1]
-        self._straight, near = at.straight.shape[1], at.ground[:, : self._ground - bool(at.detours)]
+        self._timed = at.timed
+        self._grouped = at.group is not None
+        self._ground = at.ground.shape[1]
+        self._straight = at.straight.shape[1]
+        near = at.ground[:, : self._ground - bool(at.detours)]
         self._radius = t.trend_radius * max(round(float(np.linalg.norm(near, axis=1).max()), 3), 1.0)
-        self._variables, chosen = at.x.shape[1], len(self._columns)
+        self._variables = at.x.shape[1]
+        chosen = len(self._columns)
         self._drift_ranges = at.drift_ranges
-        log_spacing, each = np.log(min(spacing(sample.station_tree), 1)), -np.log(max(chosen, 1))
+        log_spacing = np.log(min(spacing(sample.station_tree), 1))
+        each = -np.log(max(chosen, 1))
         standard = transformed or sample.records.ranged.all()  # Presence and absence have no scale of their own.
         log_variance = 0 if standard else np.log(float(f"{sample.y.var():.3g}") + TINY**2)
         time_scale = -2 * np.log(round(float(at.coords[:, -1].std()), 4) + TINY)
@@ -75,7 +81,8 @@ class Parameters:
         """Return θ with both structures reaching ``ratio`` times as far along ``angle``, and no farther across."""
         scale, growth = TUNING.anisotropy_scale, TUNING.anisotropy_growth
         half_log = np.log(min(ratio, _VAGUE)) / 2
-        theta, ranges = theta.copy(), self.slices["ranges"].start
+        theta = theta.copy()
+        ranges = self.slices["ranges"].start
         length = np.arcsinh(half_log * growth / scale) / growth
         theta[self.slices["anisotropy"]] = -length * np.array([np.cos(2 * angle), np.sin(2 * angle)] * 2)
         theta[ranges] += half_log / self._sd[ranges]
@@ -83,7 +90,8 @@ class Parameters:
 
     def covariance(self, theta: Array) -> Covariance:
         values = self.named(theta)
-        sill, ranges = float(np.exp(values["variance"][0])), np.exp(values["ranges"])
+        sill = float(np.exp(values["variance"][0]))
+        ranges = np.exp(values["ranges"])
         axes = np.tile(np.eye(self._ground + self._timed), (len(ranges), 1, 1))
         for own, vector in zip(axes, values["anisotropy"].reshape(2, 2)):
             own[: self._straight, : self._straight] = _stretch(vector, self._straight)
@@ -120,7 +128,8 @@ def _stretch(vector: Array, ground: int) -> Array:
     """
     scale, growth = TUNING.anisotropy_scale, TUNING.anisotropy_growth
     length = np.hypot(*vector) + TINY**2
-    half_log, (a, b) = min(scale * np.sinh(growth * length) / growth, np.log(_VAGUE)), vector / length
+    half_log = min(scale * np.sinh(growth * length) / growth, np.log(_VAGUE))
+    a, b = vector / length
     stretch = np.eye(ground)
     stretch[:2, :2] = np.cosh(half_log) * np.eye(2) + np.sinh(half_log) * np.array([[a, b], [b, -a]])
     # On the globe the third axis is up. Only global data reach far along it, and there it lies in the equator too.

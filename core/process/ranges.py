@@ -95,10 +95,12 @@ class Ranges:
 
     def draw(self, mean: Array, variance: Array, rng: np.random.Generator) -> Array:
         """Return a draw for each row from the cavity given the mixture."""
-        (shares, picks), rows = rng.random((2, len(mean))), np.arange(len(mean))
+        shares, picks = rng.random((2, len(mean)))
+        rows = np.arange(len(mean))
         chosen = np.sum(np.cumsum(self._each(mean, variance)[1], axis=0)[:-1] < picks, axis=0)
         low, high = self.low[chosen, rows], self.high[chosen, rows]
-        sd, side = np.sqrt(variance), np.where(low > mean, -1, 1)
+        sd = np.sqrt(variance)
+        side = np.where(low > mean, -1, 1)
         ends = ndtr(side * (low - mean) / sd), ndtr(side * (high - mean) / sd)
         scores = ndtri(np.clip(ends[0] + shares * (ends[1] - ends[0]), 1e-300, 1 - 1e-16))
         return np.clip((mean + side * sd * scores).round(4), low, high)

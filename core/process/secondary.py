@@ -38,7 +38,9 @@ class Secondary:
     """
 
     def __init__(self, sample: Sample, c: Covariance, targets: Array, seed: int) -> None:
-        self._c, self._seed, self._spacing = c, seed, spacing(sample.station_tree)
+        self._c = c
+        self._seed = seed
+        self._spacing = spacing(sample.station_tree)
         self._noise = c.nugget + c.replicate + c.group_sill
         self._use(sample)
         own = sample.own_neighbors(some(np.arange(len(sample)), CHUNK // 16, np.random.default_rng(seed)))
@@ -51,7 +53,8 @@ class Secondary:
             self._without_twins = self.without(targets)
 
     def _use(self, sample: Sample) -> None:
-        self._sample, self._readings = sample, sample.by_place(sample.y)
+        self._sample = sample
+        self._readings = sample.by_place(sample.y)
         self._kriging = Kriging(sample, self._c, self._seed, shares_nugget=False)
 
     def _twins(self, ground: Array) -> Array:
@@ -63,18 +66,22 @@ class Secondary:
         """Return the variable as if it had not been read at some positions, as it has not at a cell."""
         if self._without_twins is not None:
             return self._without_twins
-        twins, other = self._twins(ground), copy.copy(self)
+        twins = self._twins(ground)
+        other = copy.copy(self)
         if 0 < len(twins) < len(self._readings) - 1:
             other._use(self._sample.subset(np.flatnonzero(~np.isin(self._sample.place, twins))))
         return other
 
     def __call__(self, at: Locations, slopes: Array) -> tuple[Array, Array]:
         """Return the kriged reading and signal, and the short- and long-range variance of a S + b signal about them."""
-        sample, (a, b) = self._sample, slopes
+        sample = self._sample
+        a, b = slopes
         neighbors = sample.neighbors(Locations(at.ground, np.empty((len(at), 0)), detours=at.detours))
         values, variance, _ = self._kriging.interpolate(neighbors)
-        signal, variance = values[:, 0], np.maximum(variance - self._noise, 0)
-        read, among = neighbors.distance[:, 0] < _SAME_PLACE * self._spacing, np.minimum(variance, self._usual_variance)
+        signal = values[:, 0]
+        variance = np.maximum(variance - self._noise, 0)
+        read = neighbors.distance[:, 0] < _SAME_PLACE * self._spacing
+        among = np.minimum(variance, self._usual_variance)
         short = np.where(read, b**2 * variance, (a + b) ** 2 * among + a**2 * self._noise)
         long = np.where(read, 0, (a + b) ** 2 * (variance - among))
         reading = np.where(read, self._readings[neighbors.index[:, 0]], signal)
@@ -95,7 +102,8 @@ class Drift:
         """Return the locations with their drift and its error."""
         if not self.variables:
             return at
-        drift, variance = np.empty((len(at), len(self.variables), 2)), np.zeros((len(at), 2))
+        drift = np.empty((len(at), len(self.variables), 2))
+        variance = np.zeros((len(at), 2))
         for part in chunks(len(at), CHUNK) if len(at) else ():
             for number, (variable, slopes) in enumerate(zip(self.variables, self.slopes)):
                 drift[part, number], own = variable(at[part], slopes)

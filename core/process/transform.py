@@ -46,7 +46,8 @@ class TransformFamily:
     def __init__(self, y: Array, floor: float = -np.inf) -> None:
         shares = np.linspace(0, 1, _KNOTS)
         by_rank = TUNING.rank_share
-        quantiles, span = np.quantile(y, shares), np.ptp(y) + TINY
+        quantiles = np.quantile(y, shares)
+        span = np.ptp(y) + TINY
         self._typical = np.quantile(y, np.linspace(0, 1, 8 * _KNOTS))  # These stand for all the values.
         knots = np.unique(np.r_[quantiles, y.min() + shares * span].round(7))
         sd = y.std()

@@ -49,9 +49,11 @@ class Variogram:
 def variogram(sample: Sample, c: Covariance, seed: int, unit: float, sd: float, scale: str) -> Variogram:
     """Return the variogram of a sample whose unit of length is ``unit``, and whose values count ``sd`` each."""
     rows = some(np.arange(len(sample)), _ROWS, np.random.default_rng(seed))
-    at, (first, second) = sample.locations[rows], np.triu_indices(len(rows), 1)
+    at = sample.locations[rows]
+    first, second = np.triu_indices(len(rows), 1)
     residual = sample.drawn[rows] - Kriging(sample, c, seed).interpolate.trend(at)[:, 0]
-    matrix, apart = c.between(at, at), sample.place[rows[first]] != sample.place[rows[second]]
+    matrix = c.between(at, at)
+    apart = sample.place[rows[first]] != sample.place[rows[second]]
     expected = (np.diag(matrix)[first] + np.diag(matrix)[second]) / 2 - matrix[first, second]
     distance = pdist(at.ground)
     label = np.minimum(2 * _CLASSES * distance / (distance[distance < APART].max(initial=0) + TINY), _CLASSES).astype(
@@ -62,7 +64,8 @@ def variogram(sample: Sample, c: Covariance, seed: int, unit: float, sd: float, 
     def means(values: Array) -> Array:
         return np.bincount(label, values, _CLASSES)[:_CLASSES][pairs > 0] / pairs[pairs > 0]
 
-    nugget, partial_sill = c.nugget + c.replicate, float(c.sills.sum()) - c.group_sill
+    nugget = c.nugget + c.replicate
+    partial_sill = float(c.sills.sum()) - c.group_sill
     rise = _PRACTICAL * (nugget + partial_sill) - nugget
     practical = brentq(lambda h: float(c.semivariance(np.array(h))) - rise, 0, 1 / TINY) if rise > 0 else 0.0
     shrinking, directions = np.linalg.eigh(c.grain(spacing(sample.station_tree)))

@@ -152,7 +152,9 @@ class Findings:
         return Verdict(self._grade, self._headline(), self.scope.value, answers, self._steps())
 
     def _headline(self) -> str:
-        found, subject, intervals = self._final, self._subject, f"{level(self.evidence.alpha)} intervals"
+        found = self._final
+        subject = self._subject
+        intervals = f"{level(self.evidence.alpha)} intervals"
         places = "the map" if self.scope is Scope.CELLS else "the points"
         if self._outcome_elsewhere == "no":
             return f"The check at the other points failed: the {intervals} are too narrow there."
@@ -176,7 +178,8 @@ class Findings:
         return f"{start} {subject} shows a real pattern, and its {intervals} held."
 
     def _shows_pattern(self) -> Answer:
-        found, question = self.assessment, f"Does the {self._subject} show a real pattern?"
+        found = self.assessment
+        question = f"Does the {self._subject} show a real pattern?"
         error = f"Expect a typical error (RMSE) of {with_unit(amount(found.rmse), self.unit)}"
         gain = 1 - math.sqrt(1 - found.skill)
         if found.informative:
@@ -188,7 +191,9 @@ class Findings:
         return Answer(question, "Not shown", reason, "poor")
 
     def _holds(self) -> Answer:
-        test, holds, (low, high) = self.evidence, self._final.holds, self.evidence.plausible
+        test = self.evidence
+        holds = self._final.holds
+        low, high = self.evidence.plausible
         reasons = [
             f"They covered {percent(test.scores.coverage)} of {test.scores.count:,} values that were hidden in turn "
             f"(with sampling error, {percent(low)} to {percent(high)})."
@@ -219,7 +224,8 @@ class Findings:
         return Answer(f"Do the {level(test.alpha)} intervals hold?", short, " ".join(reasons), grade)
 
     def _checked(self) -> Answer:
-        share, question = self.assessment.checked, "How much of the map could be checked?"
+        share = self.assessment.checked
+        question = "How much of the map could be checked?"
         grade = "poor" if share < LEAST_CHECKED else "caution" if share < WELL_CHECKED else "good"
         if self.scope is Scope.OBSERVATIONS:
             reason = f"Of these, {share_down(share)} are near others and like them. Nothing between them was judged."
@@ -235,7 +241,9 @@ class Findings:
         return Answer(question, share_down(share), reason, grade)
 
     def _steps(self) -> list[str]:
-        found, test, steps = self._final, self.evidence, []
+        found = self._final
+        test = self.evidence
+        steps = []
         if self.scope is Scope.EMPTY:
             return ["Make MASK, EXTENT and any explanatory rasters overlap, and run again."]
         if self._outcome_elsewhere != "yes":

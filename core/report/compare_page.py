@@ -66,7 +66,8 @@ class Contender:
         return f"{'−' if points < 0 else '+'}{abs(points)}% ± {standing.margin:.0%}"
 
     def line(self) -> str:
-        scores, verdict = self.trial.scores, self.trial.standing.verdict
+        scores = self.trial.scores
+        verdict = self.trial.standing.verdict
         beside = "" if verdict == "recommended" else f" ({self.difference})"
         return (
             f"{self.evidence.name}: coverage {percent(scores.coverage)}, mean width {amount(scores.width)}, "
@@ -89,7 +90,11 @@ class Advice:
         self, result: Comparison, alpha: float, xy: Array, geographic: bool, censored: Array,
         possible: tuple[float, float], unit: str,
     ) -> None:  # fmt: skip
-        self.result, self.alpha, self._possible, self._unit, rows = result, alpha, possible, unit, result.rows
+        self.result = result
+        self.alpha = alpha
+        self._possible = possible
+        self._unit = unit
+        rows = result.rows
         self.contenders = []
         for trial in result.trials:
             name = CATALOG[trial.method].name
@@ -143,7 +148,8 @@ class Advice:
 
     def coverage(self) -> str:
         """Say how often the recommended method's intervals held."""
-        (low, high), trial = self.best.trial.standing.plausible, self.best.trial
+        low, high = self.best.trial.standing.plausible
+        trial = self.best.trial
         which = "the hidden values, weighted to stand for the map" if self.result.folds.uneven else "the hidden values"
         return (
             f"Its intervals covered {percent(trial.scores.coverage)} of {which} "
@@ -152,7 +158,9 @@ class Advice:
 
     def cautions(self) -> list[str]:
         """Say what the test leaves open."""
-        found, target, places = [], level(self.alpha), self.result.places
+        found = []
+        target = level(self.alpha)
+        places = self.result.places
         if places * self.alpha < FEWEST_MISSES - 1e-6:
             found.append(
                 f"The sample amounts to about {places:,.0f} independent places: too few to confirm {target}, or to "
@@ -175,13 +183,15 @@ class Advice:
     @cached_property
     def _least_coverage(self) -> float:
         """The recommended method's coverage if every non-detect that may lie outside its interval does."""
-        evidence, found = self.best.evidence, self.best.trial.intervals
+        evidence = self.best.evidence
+        found = self.best.trial.intervals
         sure = metrics.known_covered(found.lower, found.upper, evidence.observed, evidence.censored, self._possible)
         return float(self.result.folds.weight @ (sure == 1))
 
     def how_tested(self) -> list[str]:
         """Say which rows were hidden, and how they were counted."""
-        folds, evidence = self.result.folds, self.best.evidence
+        folds = self.result.folds
+        evidence = self.best.evidence
         cells, hidden = (
             f"{amount(mean * self.result.unit)} {self._unit}"
             for mean in (float(folds.cell_distance.mean()), float(folds.weight @ folds.distance))
@@ -250,7 +260,8 @@ def _panel(
 
 def standings(contenders: Sequence[Contender], alpha: float) -> str:
     """Plot each method's coverage, and its score beside the recommended one's."""
-    canvas, trials = Canvas(2 * PANEL, _ROW * len(contenders) + 54), [contender.trial for contender in contenders]
+    canvas = Canvas(2 * PANEL, _ROW * len(contenders) + 54)
+    trials = [contender.trial for contender in contenders]
     shares = np.array([(t.standing.plausible[0], t.scores.coverage, t.standing.plausible[1]) for t in trials])
     _panel(canvas, 0, Axis.of_shares(min(shares.min(), 0.9 - alpha), "Coverage"), 1 - alpha, contenders, shares)
 

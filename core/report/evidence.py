@@ -117,7 +117,8 @@ class Evidence:
 
     def verdict(self) -> tuple[str, str]:
         """Return a tone (``good``, ``mixed`` or ``bad``) and a headline."""
-        target, short = level(self.alpha), self.short_areas
+        target = level(self.alpha)
+        short = self.short_areas
         if self.plausible[1] < 1 - self.alpha:
             return "bad", f"The intervals are too narrow: they held less often than the intended {target}."
         if short:

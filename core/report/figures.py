@@ -41,7 +41,8 @@ def coverage_map(evidence: Evidence, geographic: bool) -> str:
     key = ("Too few points", colours.UNKNOWN), ("No sign of a shortfall", colours.SOUND), ("Short", colours.WARNING)
     picture = SmallMap(box_around(np.column_stack([x, y])), geographic, Classes(key))
     x, y = picture.axes.x(x), picture.axes.y(y)
-    width, height = x[1] - x[0], y[0] - y[1]
+    width = x[1] - x[0]
+    height = y[0] - y[1]
     size = min(12.0, width / 3.6, height)
     for cell in np.flatnonzero(areas.count):
         row, column = divmod(int(cell), side)
@@ -56,8 +57,11 @@ def coverage_map(evidence: Evidence, geographic: bool) -> str:
 def observed_against_predicted(evidence: Evidence) -> str:
     """Plot each value against the prediction that was made without it."""
     rows = some(np.arange(len(evidence.hit)), _MOST_DOTS, np.random.default_rng(0))
-    x, y, hit = evidence.intervals.prediction[rows], evidence.observed[rows], evidence.hit[rows]
-    canvas, both = Canvas(PANEL, 420), np.r_[x, y]
+    x = evidence.intervals.prediction[rows]
+    y = evidence.observed[rows]
+    hit = evidence.hit[rows]
+    canvas = Canvas(PANEL, 420)
+    both = np.r_[x, y]
     axes = Axes.chart(canvas, Axis.over(both, "Predicted"), Axis.over(both, "Observed"), top=30)
     axes.ideal(*[[axes.up.low, axes.up.high]] * 2)
     size = float(np.clip(110 / np.sqrt(len(rows)), 2.5, 6))
@@ -137,8 +141,10 @@ def profile(all_evidence: Sequence[Evidence], values: Array, label: str) -> str 
     if not np.isfinite(values).any():
         return None
     middles, groups = zip(*(evidence.by(values) for evidence in all_evidence))
-    across, positions = Axis.of_names(amounts(middles[0].tolist()), label), np.arange(len(middles[0]))
-    tallies, target = [(positions, tally.hits, tally.count) for tally in groups], 1 - all_evidence[0].alpha
+    across = Axis.of_names(amounts(middles[0].tolist()), label)
+    positions = np.arange(len(middles[0]))
+    tallies = [(positions, tally.hits, tally.count) for tally in groups]
+    target = 1 - all_evidence[0].alpha
     canvas, top = _canvas(2, all_evidence)
     left = Axes.chart(canvas, across, Axis.of_shares(min(_lowest(tallies), target - 0.15), "Coverage"), 0, top)
     left.ideal([across.low, across.high], [target, target])
@@ -156,11 +162,15 @@ def violins(all_evidence: Sequence[Evidence]) -> str | None:
     usable = areas[0].count >= FEWEST_IN_AREA
     if usable.sum() < 3:
         return None
-    target, counts = 1 - all_evidence[0].alpha, np.tile(areas[0].count[usable], 20)
+    target = 1 - all_evidence[0].alpha
+    counts = np.tile(areas[0].count[usable], 20)
     chance = np.random.default_rng(0).binomial(counts, target) / counts
-    names, shades = [evidence.name for evidence in all_evidence], colours.SERIES[: len(all_evidence)]
-    coverages, widths = [*(tally.coverage[usable] for tally in areas), chance], [tally.width[usable] for tally in areas]
-    canvas, across = Canvas(2 * PANEL, 288), Axis.of_names([*names, "Chance"])
+    names = [evidence.name for evidence in all_evidence]
+    shades = colours.SERIES[: len(all_evidence)]
+    coverages = [*(tally.coverage[usable] for tally in areas), chance]
+    widths = [tally.width[usable] for tally in areas]
+    canvas = Canvas(2 * PANEL, 288)
+    across = Axis.of_names([*names, "Chance"])
     left = Axes.chart(canvas, across, Axis.of_shares(min(target, *map(np.min, coverages)), "Coverage in an area"))
     _violins(left, coverages, [*shades, GREY])
     left.ideal([across.low, across.high], [target, target])
@@ -172,17 +182,20 @@ def violins(all_evidence: Sequence[Evidence]) -> str | None:
 def _violins(axes: Axes, samples: Sequence[Array], shades: Sequence[str]) -> None:
     for position, (values, colour) in enumerate(zip(samples, shades)):
         if np.ptp(values) > 1e-6 * np.abs(values).max():  # A constant has no density.
-            scaled, levels = (values - values.min()) / np.ptp(values), np.linspace(0, 1, 50)
+            scaled = (values - values.min()) / np.ptp(values)
+            levels = np.linspace(0, 1, 50)
             bandwidth = scaled.std() * min(len(values), len(samples[0])) ** -0.2  # Scott's rule.
             density = np.exp(-0.5 * ((levels[:, None] - scaled) / bandwidth) ** 2).sum(axis=1)
-            half, y = 0.35 * density / density.max(), values.min() + levels * np.ptp(values)
+            half = 0.35 * density / density.max()
+            y = values.min() + levels * np.ptp(values)
             axes.line(position + np.r_[half, -half[::-1]], np.r_[y, y[::-1]], "none", fill=colour, opacity=0.45)
         axes.line([position - 0.2, position + 0.2], [np.median(values)] * 2, INK, stroke_width=2)
 
 
 def reliability(evidence: Evidence, threshold: float) -> str:
     """Plot how often the threshold was exceeded against the probability given."""
-    probability, canvas = evidence.intervals.exceedance, Canvas(PANEL, 340)
+    probability = evidence.intervals.exceedance
+    canvas = Canvas(PANEL, 340)
     bins = 10 if len(probability) >= 500 else 5
     label = np.unique(np.minimum(probability * bins, bins - 1).astype(int), return_inverse=True)[1]
     groups = metrics.Groups.of(label, label.max() + 1, evidence.observed > threshold, probability)

@@ -49,7 +49,9 @@ class IntervalsPage(Page):
     further: FurtherInputs = field(default_factory=FurtherInputs)
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
-        main, threshold, found = self.findings.evidence, self.threshold, self.variogram
+        main = self.findings.evidence
+        threshold = self.threshold
+        found = self.variogram
         return {
             **{kind: partial(shown.draw, kind, main.xy, run.geographic) for kind, shown in self.surfaces.items()},
             "coverage": lambda: figures.coverage_map(main, run.geographic),

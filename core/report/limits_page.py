@@ -25,7 +25,9 @@ _LISTED, _NUMBERED = 20, 30
 
 def limits_verdict(findings: Findings, summary: LimitSummary) -> Verdict:
     """Return the map's verdict, with the steps that suit a decision about a limit."""
-    found, totals, steps = findings.assessment, summary.totals, []
+    found = findings.assessment
+    totals = summary.totals
+    steps = []
     if found.verdict == "poor":
         steps.append("Do not hand these polygons on as they are: the map behind them failed its checks.")
     if summary.conflicts:
@@ -62,7 +64,8 @@ class LimitsPage(Page):
     methods: str
 
     def _classes(self, geographic: bool) -> str:
-        summary, key = self.summary, Classes(list(zip(CLASS_NAMES, colours.LIMIT_CLASSES)))
+        summary = self.summary
+        key = Classes(list(zip(CLASS_NAMES, colours.LIMIT_CLASSES)))
         picture = FeatureMap(self.exceedance.box or (), geographic, key)
         picture.tiling(picture.trace(self.edges), summary.classes).marks(self.findings.evidence.xy)
         places = np.array([(own.x, own.y) for own in summary.conflicts]).reshape(-1, 2)

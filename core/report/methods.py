@@ -187,7 +187,8 @@ class Methods:
         return [*sentences, self.conditions] if self.conditions else sentences
 
     def _intervals(self) -> str:
-        settings, how = self.settings, ""
+        settings = self.settings
+        how = ""
         if settings.default_method:
             how = ", extended with cross-validation and a Gaussian process for the gaps between samples"
         elif settings.method != "kriging":
@@ -197,7 +198,8 @@ class Methods:
 
     def _check(self) -> list[str]:
         findings = self.findings
-        scores, found = findings.evidence.scores, findings.assessment
+        scores = findings.evidence.scores
+        found = findings.assessment
         sentences = [
             f"In cross-validation, {percent(scores.coverage)} of {scores.count:,} hidden observations lay inside their "
             "intervals."

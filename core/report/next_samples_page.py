@@ -64,7 +64,8 @@ class Outlook:
         return f"{samples} should lower {self.measure} by {by}."
 
     def details(self) -> list[str]:
-        error, gain = self.plan.error, self.plan.gain
+        error = self.plan.error
+        gain = self.plan.gain
         if not len(gain):
             return []
         if self._settled:
@@ -86,9 +87,11 @@ class Outlook:
 
 def gain_chart(gain: Array) -> str:
     """Plot the share of the error that is gone against the number of new samples."""
-    counts, gone = np.arange(len(gain) + 1), 100 * np.r_[0, gain]
+    counts = np.arange(len(gain) + 1)
+    gone = 100 * np.r_[0, gain]
     whole = {value: f"{value:,.0f}" for value in round_ticks(0, len(gain)) if value == round(value)}
-    across, canvas = Axis(0, 1.03 * len(gain), "Number of new samples", whole), Canvas(PANEL, 340)
+    across = Axis(0, 1.03 * len(gain), "Number of new samples", whole)
+    canvas = Canvas(PANEL, 340)
     axes = Axes.chart(canvas, across, Axis.over(gone, "Expected gain (%)"))
     axes.line(counts, gone, colours.BLUE, stroke_width=2)
     if len(gain) <= _NUMBERED:
@@ -127,7 +130,8 @@ class NextSamplesPage(Page):
         return picture.numbers(self.xy[:_NUMBERED], range(1, _NUMBERED + 1), colours.NEW_SAMPLE).address()
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
-        gain, chances = self.outlook.plan.gain, Ramp(colours.PROBABILITY, (0, 1), ("0%", "50%", "100%"))
+        gain = self.outlook.plan.gain
+        chances = Ramp(colours.PROBABILITY, (0, 1), ("0%", "50%", "100%"))
         drawings: dict[str, Drawing] = {
             "width": lambda: self._map(self.width, Ramp(colours.WIDTH, robust_ends(self.width)), run.geographic),
             "gain": lambda: gain_chart(gain) if len(gain) else None,

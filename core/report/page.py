@@ -49,7 +49,8 @@ class Page:
         """Return the page, with every text escaped."""
         import jinja2  # Slow to load, so only if there is a report.
 
-        drawings, pictures = self.drawings(run), {}
+        drawings = self.drawings(run)
+        pictures = {}
         for done, (name, drawing) in enumerate(drawings.items()):
             progress.advance(done / len(drawings))
             pictures[name] = drawing()

@@ -40,7 +40,8 @@ class ZoneClass:
 def by_mean(means: Array) -> list[ZoneClass]:
     """Return up to five classes of equal count."""
     edges = list(Steps.of_equal_count(colours.VALUE[: int(np.isfinite(means).sum())], means).edges)
-    texts, pad = amounts(edges), 1e-6 * max(map(abs, edges))  # A format may round what it stores.
+    texts = amounts(edges)
+    pad = 1e-6 * max(map(abs, edges))  # A format may round what it stores.
     labels = [f"Mean {low} – {high}" if low != high else f"Mean {low}" for low, high in zip(texts, texts[1:])]
     edges[0], edges[-1] = edges[0] - pad, edges[-1] + pad
     shades = list(map(int, np.linspace(0, 4, len(labels)).round())) if len(labels) > 1 else [2]
@@ -49,7 +50,8 @@ def by_mean(means: Array) -> list[ZoneClass]:
 
 def by_chance(alpha: float, threshold: float) -> list[ZoneClass]:
     """Return classes of the probability that the mean is above the threshold. The outer two follow the bounds."""
-    tail, limit = alpha / 2, f"{threshold:.12g}"
+    tail = alpha / 2
+    limit = f"{threshold:.12g}"
     edges = [0.0, tail, max(tail, 1 / 3), min(1 - tail, 2 / 3), 1 - tail, 1.0]
     labels = [f"Mean below {limit}", *CHANCES[1:-1], f"Mean above {limit}"]
     return [own for own in map(ZoneClass, edges, edges[1:], range(5), labels) if own.low < own.high]
@@ -70,7 +72,8 @@ NO_RESULT = Verdict(
 
 def zone_verdict(findings: Findings) -> Verdict:
     """Return the map's verdict, with the steps that suit a run on zones."""
-    found, steps = findings.assessment, []
+    found = findings.assessment
+    steps = []
     if not found.informative:
         steps.append(
             "Do not rank the zones by their means, as the differences may be chance. Quote each with its bounds."
@@ -151,7 +154,9 @@ class ZonesPage(Page):
 
     def summary(self) -> list[str]:
         """Return the result in a sentence or two."""
-        known, percent, limit = self._known, level(self.alpha), self.threshold
+        known = self._known
+        percent = level(self.alpha)
+        limit = self.threshold
         if len(known) < 2:
             return [line for number in known for line in self._summary_of_one(number)]
         mean, lower, upper = (self.found[name][known] for name in ("mean", "lower", "upper"))
@@ -169,7 +174,8 @@ class ZonesPage(Page):
         return lines
 
     def _summary_of_one(self, number: int) -> list[str]:
-        row, percent = self._row(number), level(self.alpha)
+        row = self._row(number)
+        percent = level(self.alpha)
         lines = ["The mean is {1} ({0} interval: {2}).".format(percent, *row["mean"])]
         if self.threshold is not None:
             above, bounds = row["above"]
@@ -187,7 +193,8 @@ class ZonesPage(Page):
         return np.where(self.mapped < LEAST_MAPPED, np.nan, values)
 
     def _map(self, values: Array, shading: Shading, geographic: bool, numbered: bool = True) -> str:
-        known, drawn = self._known, np.flatnonzero(list(map(len, self.edges)))
+        known = self._known
+        drawn = np.flatnonzero(list(map(len, self.edges)))
         picture = FeatureMap(self._box, geographic, shading)
         self._outlines = self._outlines or picture.trace([self.edges[n] for n in drawn])
         picture.polygons(self._outlines, self._painted(values)[drawn])
@@ -200,8 +207,10 @@ class ZonesPage(Page):
     def drawings(self, run: Run) -> dict[str, Drawing]:
         if not len(self._known):
             return {}
-        found, geographic = self.found, run.geographic
-        classes, width = by_mean(self._painted(found["mean"])), found["upper"] - found["lower"]
+        found = self.found
+        geographic = run.geographic
+        classes = by_mean(self._painted(found["mean"]))
+        width = found["upper"] - found["lower"]
         means = Steps([colours.VALUE[own.shade] for own in classes], [classes[0].low, *(own.high for own in classes)])
         drawings: dict[str, Drawing] = {
             "mean": lambda: self._map(found["mean"], means, geographic),
@@ -219,7 +228,8 @@ class ZonesPage(Page):
         }
 
     def _row(self, number: int) -> dict[str, Any]:
-        found, area = {name: float(values[number]) for name, values in self.found.items()}, float(self.area[number])
+        found = {name: float(values[number]) for name, values in self.found.items()}
+        area = float(self.area[number])
         means = [found[name] for name in ("mean", "lower", "upper")]
         shares = [found[name] for name in ("share", "share_lower", "share_upper")]
         places = decimals(area)

@@ -57,9 +57,11 @@ class Correction:
     @staticmethod
     def fit(scores: ConformityScores, alpha: float, check: Callable[[], None]) -> Correction:
         check()
-        present, future = scores[scores.pattern != Pattern.FUTURE], scores[scores.pattern == Pattern.FUTURE]
+        present = scores[scores.pattern != Pattern.FUTURE]
+        future = scores[scores.pattern == Pattern.FUTURE]
         check()
-        random, repeats = present[(present.pattern == Pattern.RANDOM) & (present.lag > 0)], present[present.lag == 0]
+        random = present[(present.pattern == Pattern.RANDOM) & (present.lag > 0)]
+        repeats = present[present.lag == 0]
         check()
         among = _among(random.stretch, count_apart(random.ground, TINY), alpha, 1)
         check()
@@ -94,10 +96,13 @@ def _among(stretch: Array, count: int, alpha: float, prior: float) -> float:
 
 def _in_gaps(far: ConformityScores, usual: float, among: float, alpha: float) -> Curve:
     """Return a factor for each doubling of the lag beyond the ``usual``, from the pairs in it and on either side."""
-    knots, factors, prior = [usual], [among], max(among, 1)
+    knots = [usual]
+    factors = [among]
+    prior = max(among, 1)
     doubling = np.log2(far.lag / usual).astype(int)
     for number in np.unique(doubling):
-        around, lag = far[np.abs(doubling - number) <= 1], float(np.median(far.lag[doubling == number]))
+        around = far[np.abs(doubling - number) <= 1]
+        lag = float(np.median(far.lag[doubling == number]))
         area = square_labels(around.ground, lag)  # Each hidden area has one vote, however many rows it holds.
         coverage = 1 - alpha + _margin(alpha) * min((number + 1) / TUNING.margin_doublings, 1)
         knots.append(lag)
@@ -110,7 +115,9 @@ def _in_gaps(far: ConformityScores, usual: float, among: float, alpha: float) ->
 
 def _ahead(future: ConformityScores, space: Curve, alpha: float) -> Curve:
     """Return a factor that never falls with the lead, from up to four equal bands of the hidden futures."""
-    knots, factors, extra = [0.0], [1.0], future.stretch / space(future.lag)
+    knots = [0.0]
+    factors = [1.0]
+    extra = future.stretch / space(future.lag)
     count = int(np.clip(len(future) * alpha / TUNING.narrowing_prior, 1, 4))
     for rows in np.array_split(np.argsort(future.lead, kind="stable"), count) if len(future) else ():
         knots.append(float(np.median(future.lead[rows])) + TINY * len(knots))

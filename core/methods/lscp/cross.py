@@ -35,11 +35,14 @@ class CrossLscp:
     """The default method."""
 
     def __init__(self, inputs: FitInputs, progress: Progress) -> None:
-        self._settings, self._target, seed = inputs.settings, inputs.target, inputs.settings.seed
+        self._settings = inputs.settings
+        self._target = inputs.target
+        seed = inputs.settings.seed
         self._edge = inputs.edge
         # Steps 2 to 5: groups, the transformation, the covariance, and the sites of ranges.
         self.field = inputs.field()
-        self.sample, c = self.field.sample, self.field.process.covariance
+        self.sample = self.field.sample
+        c = self.field.process.covariance
         self.transform = self.field.process.transform
         self.measurable = self.transform(np.array(inputs.measurable))
         self.chosen: dict[str, float] = {
@@ -61,7 +64,8 @@ class CrossLscp:
         """Fit step 10, the error model's weight against the process, and step 12, the conformal correction."""
         chosen_predictor = self._settings.model not in ("auto", "kriging")
         self.mixture = Mixture.fit(self.sample, self.field.process, self.pairs, chosen_predictor)
-        self.reach, self._lead = self.mixture.reach, float(self.pairs.neighborhood.lead.max())
+        self.reach = self.mixture.reach
+        self._lead = float(self.pairs.neighborhood.lead.max())
         self._scores = self._conformity_scores(progress)
         self._correction = Correction.fit(self._scores, self._settings.alpha, progress.check)
 
@@ -100,7 +104,8 @@ class CrossLscp:
     ) -> Intervals:
         """Read intervals off corrected distributions."""
         far = (at.station_distance > self.reach + TINY) | (at.lead > self._lead + TINY)
-        chance, quantiles = found.exceedance(threshold, self._settings.alpha), found.distribution.quantiles(levels)
+        chance = found.exceedance(threshold, self._settings.alpha)
+        quantiles = found.distribution.quantiles(levels)
         return Intervals.of(found.mean, found.lower, found.upper, at.place_distance, far, chance, quantiles)
 
     # The rest concerns the pairs. Each is judged by the error model that never saw its region.
@@ -118,7 +123,9 @@ class CrossLscp:
         return self.mixture(self._region_models[batch[0]](at), at)
 
     def _conformity_scores(self, progress: Progress) -> ConformityScores:
-        pairs, batches, stretch = self.pairs, self._batches(np.arange(len(self.pairs))), np.empty(len(self.pairs))
+        pairs = self.pairs
+        batches = self._batches(np.arange(len(self.pairs)))
+        stretch = np.empty(len(self.pairs))
 
         def needed(batch: Batch) -> Array:
             return stretch_needed(*self._bounds(self._out_of_sample(batch), self._settings.alpha), pairs.y[batch[1]])
@@ -130,7 +137,8 @@ class CrossLscp:
 
     def held_out(self, threshold: Array | None, levels: Array, progress: Progress) -> Intervals:
         """Each row's interval is modelled and corrected without its own region."""
-        pairs, near = self.pairs, self.pairs.pattern != Pattern.GAP
+        pairs = self.pairs
+        near = self.pairs.pattern != Pattern.GAP
 
         def without(region: int) -> Correction:
             return Correction.fit(self._scores[near & (pairs.region != region)], self._settings.alpha, progress.check)
@@ -138,7 +146,8 @@ class CrossLscp:
         corrections = list(progress.part(0, 0.2).map(without, range(TUNING.regions)))
 
         def work(batch: Batch) -> Intervals:
-            at, own = pairs.neighborhood[batch[1]], None if threshold is None else threshold[pairs.row[batch[1]]]
+            at = pairs.neighborhood[batch[1]]
+            own = None if threshold is None else threshold[pairs.row[batch[1]]]
             table = beyond_limits(self._out_of_sample(batch), self.measurable)
             return self._read(self._corrected(table, at, corrections[batch[0]](at)), at, own, levels)
 
@@ -148,14 +157,13 @@ class CrossLscp:
 
     def curve(self, progress: Progress) -> list[tuple[float, Array, Intervals]]:
         batches = self._random_batches(TUNING.most_other_pairs)
-        order, table = np.concatenate([part for _, part in batches]), np.vstack(list(map(self._out_of_sample, batches)))
+        order = np.concatenate([part for _, part in batches])
+        table = np.vstack(list(map(self._out_of_sample, batches)))
         pairs, scores = self.pairs[order], self._scores[order]
 
         def work(alpha: float) -> tuple[float, Array, Intervals]:
-            needed, factor = (
-                replace(scores, stretch=stretch_needed(*self._bounds(table, alpha), pairs.y)),
-                np.empty(len(pairs)),
-            )
+            needed = replace(scores, stretch=stretch_needed(*self._bounds(table, alpha), pairs.y))
+            factor = np.empty(len(pairs))
             for region in np.unique(pairs.region):
                 own = pairs.region == region
                 factor[own] = Correction.fit(needed[~own], alpha, progress.check)(scores[own])

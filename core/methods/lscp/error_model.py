@@ -91,11 +91,14 @@ class RegressorBuilder:
         return _joined(np.log(np.hstack([at.sizes, at.distances]) + self.offsets), at.x[:, self.columns])
 
     def __call__(self, at: Neighborhood) -> Regressors:
-        (low, high, mean, sd), sizes = self.moments, at.sizes.shape[1]
+        low, high, mean, sd = self.moments
+        sizes = at.sizes.shape[1]
         # Held within the calibrated range: an exponential of an extrapolation could be anything.
         plain = (np.clip(self._plain(at), low, high) - mean) / sd
-        prediction, lag = at.prediction[:, None], at.effective_lag[:, None].astype(np.float32)
-        in_gap, repeat = lag / (lag + self.half_gap), [lag == 0] if self.repeated else []
+        prediction = at.prediction[:, None]
+        lag = at.effective_lag[:, None].astype(np.float32)
+        in_gap = lag / (lag + self.half_gap)
+        repeat = [lag == 0] if self.repeated else []
         # Terms from 0 to 1 are doubled, so that they vary about as much as the others and are penalized alike.
         ramps = 2 * np.clip((prediction - self.knots[:-1]) / np.diff(self.knots), 0, 1) - 1
         extremes = np.abs(plain[:, len(self.offsets) :]) - MEAN_ABSOLUTE
@@ -154,7 +157,8 @@ class LocationScale:
 
 def _fit_scale(design: Array, residual: Array) -> Array:
     """Fit a ridge gamma regression with a log link to the absolute residuals, by Fisher scoring."""
-    size, penalty = np.abs(residual), np.r_[TINY, np.full(design.shape[1] - 1, TUNING.scale_penalty)]
+    size = np.abs(residual)
+    penalty = np.r_[TINY, np.full(design.shape[1] - 1, TUNING.scale_penalty)]
     inverse = np.linalg.inv(product(design.T, design) + np.diag(penalty))
     coefficients = inverse @ (design.T @ np.log(size + TUNING.log_offset * size.mean() + TINY))
     for _ in range(_STEPS):
@@ -179,7 +183,8 @@ class ErrorModel:
 
     def __call__(self, at: Neighborhood) -> Array:
         """Return the (locations, levels) quantiles Q̂ at ``LEVELS``."""
-        regressors, asked = self.builder(at), LEVELS[::2]  # The levels between these are interpolated.
+        regressors = self.builder(at)
+        asked = LEVELS[::2]  # The levels between these are interpolated.
         bias, scale = self.smooth(regressors)
         shape = self.residual.predict(regressors.residual).quantiles(asked)
         scaled = (at.prediction + bias)[:, None] + scale[:, None] * shape
@@ -209,10 +214,13 @@ def fit_error_models(pairs: Pairs, seed: int, progress: Progress) -> tuple[list[
 
     A forest memorizes an error that nearby rows share, so only a region that it never saw can check it.
     """
-    rows, pairs = int(np.sum(pairs.pattern == Pattern.RANDOM)), pairs.thinned(np.random.default_rng(seed))
-    at, regions = pairs.neighborhood, range(TUNING.regions)
+    rows = int(np.sum(pairs.pattern == Pattern.RANDOM))
+    pairs = pairs.thinned(np.random.default_rng(seed))
+    at = pairs.neighborhood
+    regions = range(TUNING.regions)
     builder = RegressorBuilder.fit(at, at.effective_lag[pairs.pattern == Pattern.RANDOM])
-    regressors, residual = builder(at), pairs.y - at.prediction
+    regressors = builder(at)
+    residual = pairs.y - at.prediction
 
     def fit_smooth(region: int) -> LocationScale:
         seen = pairs.region != region
@@ -224,14 +232,19 @@ def fit_error_models(pairs: Pairs, seed: int, progress: Progress) -> tuple[list[
 
     smooths = list(progress.part(0, 0.15).map(fit_smooth, regions))
     pooled = LocationScale.average(smooths)
-    residual_edges, value_edges = leaf_tables.bin_edges(scaled(pooled)), leaf_tables.bin_edges(pairs.y)
+    residual_edges = leaf_tables.bin_edges(scaled(pooled))
+    value_edges = leaf_tables.bin_edges(pairs.y)
 
     def fit_forests(region: int) -> ErrorModel:
-        seen, state = pairs.region != region, np.random.RandomState([seed % 2**32, region])
+        seen = pairs.region != region
+        state = np.random.RandomState([seed % 2**32, region])
 
         def forest(x: Array, values: Array, leaves: BySize, edges: Array) -> LeafTable:
-            x, values, grown = x[seen], values[seen], []
-            guide, leaf = _guide(values), round(TUNING.by_size(rows, leaves))
+            x = x[seen]
+            values = values[seen]
+            grown = []
+            guide = _guide(values)
+            leaf = round(TUNING.by_size(rows, leaves))
             for _ in range(round(TUNING.by_size(rows, TUNING.quantile_trees))):
                 progress.check()
                 tree = ExtraTreeRegressor(

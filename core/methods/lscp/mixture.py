@@ -62,7 +62,8 @@ class Mixture:
         weight = counts / (counts + TUNING.even_trust)
         if chosen_predictor:  # It has the whole weight as far out as a quarter of the independent pairs reach.
             weight = np.maximum(weight, np.minimum(4 * counts / max(counts[0], 2 * TUNING.fewest_pairs), 1))
-        widening, freedom = np.sqrt(1 + process.parameters / len(sample.counts)), _freedom(sample, process)
+        widening = np.sqrt(1 + process.parameters / len(sample.counts))
+        freedom = _freedom(sample, process)
         reach = np.exp(np.interp(-TUNING.fewest_pairs, -reached, np.log(LAGS), left=-np.inf))
         return Mixture(
             counts,
@@ -92,7 +93,8 @@ def at_lags(table: Array, lag: Array) -> Array:
 
 def _independent_pairs(sample: Sample, row: Array, distance: Array) -> Array:
     """Return for each lag h how many rows, all h apart, were ever hidden at a ``distance`` of h or more."""
-    deepest, rows = np.zeros(len(sample)), some(np.arange(len(sample)), TUNING.enough_rows, np.random.default_rng(0))
+    deepest = np.zeros(len(sample))
+    rows = some(np.arange(len(sample)), TUNING.enough_rows, np.random.default_rng(0))
     np.maximum.at(deepest, row, distance)
     counts = []
     for lag in LAGS:
@@ -107,8 +109,10 @@ def _freedom(sample: Sample, process: Process) -> Array:
     ν₁ is the likelihood's, which takes the shape of the variogram as known. But the variance between close places says
     little of that between distant ones, so m counts the stations that are independent at that lag.
     """
-    c, stations = process.covariance, some(sample.station_tree.data, TUNING.enough_rows, np.random.default_rng(0))
-    variogram, counts = c.semivariance(LAGS) + c.nugget + c.replicate + TINY * LAGS, dict[float, int]()
+    c = process.covariance
+    stations = some(sample.station_tree.data, TUNING.enough_rows, np.random.default_rng(0))
+    variogram = c.semivariance(LAGS) + c.nugget + c.replicate + TINY * LAGS
+    counts = dict[float, int]()
     for apart in (independent := np.interp(TUNING.independent_share * variogram, variogram, LAGS)):
         sample.check()
         counts[apart] = counts.get(apart) or count_apart(stations, apart)
@@ -149,7 +153,8 @@ def toward_edge(table: Array, share: Array, edge: Array, g: Transform) -> Array:
 
     The quantile with normal score s takes the power exp(∓0.6 s), which is steepest for the one farthest from e.
     """
-    rows, table = np.flatnonzero(share < 1), table.copy()
+    rows = np.flatnonzero(share < 1)
+    table = table.copy()
     rise = g.inverse(table[rows]) - edge[rows, None]
     power = np.exp(-TUNING.profile_sd * np.sign(rise) * NORMAL_SCORES)
     table[rows] = g(edge[rows, None] + rise * share[rows, None] ** power)

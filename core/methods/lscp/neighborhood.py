@@ -34,16 +34,17 @@ class Residuals:
     """
 
     def __init__(self, sample: Sample, predictor: Predictor) -> None:
-        self._sample, self._predictor = sample, predictor
-        self._by_row, self._known = np.zeros((len(sample), 3), np.float32), np.zeros(len(sample), bool)
+        self._sample = sample
+        self._predictor = predictor
+        self._by_row = np.zeros((len(sample), 3), np.float32)
+        self._known = np.zeros(len(sample), bool)
         self._tables: dict[int, tuple[Array, Array, Array, Array]] = {}
 
     def _compute(self, rows: Array) -> None:
-        found, y = (
-            self._predictor.predict(self._sample.own_neighbors(rows, TUNING.residual_neighbors)),
-            self._sample.drawn[rows],
-        )
-        kriged, variance = y - (found.mean if found.fallback is None else found.fallback), found.spreads[0] ** 2
+        found = self._predictor.predict(self._sample.own_neighbors(rows, TUNING.residual_neighbors))
+        y = self._sample.drawn[rows]
+        kriged = y - (found.mean if found.fallback is None else found.fallback)
+        variance = found.spreads[0] ** 2
         ratio = np.minimum(kriged**2 / variance, TUNING.outlier_cap**2)
         self._by_row[rows] = np.column_stack([y - found.mean, np.abs(y - found.mean), ratio])
         self._known[rows] = True
@@ -51,13 +52,16 @@ class Residuals:
     def _table(self, resolution: int) -> tuple[Array, Array, Array, Array]:
         """Return the few rows that stand for each block, their number, the table, and which of its rows are filled."""
         if resolution not in self._tables:
-            block, y = self._sample.resolutions[resolution].block[self._sample.place], self._sample.drawn
+            block = self._sample.resolutions[resolution].block[self._sample.place]
+            y = self._sample.drawn
             counts = np.bincount(block)
             taken = min(int(counts.max()), TUNING.closest if resolution else TUNING.closest // 2)
             picks = (np.cumsum(counts) - counts)[:, None] + np.arange(taken) * counts[:, None] // taken
             table = np.zeros((len(counts), len(COLUMNS)))
-            table[:, VALUE], table[:, SQUARE] = np.bincount(block, y) / counts, np.bincount(block, y**2) / counts
-            weight, filled = np.minimum(counts, taken).astype(np.float32), np.zeros(len(counts), bool)
+            table[:, VALUE] = np.bincount(block, y) / counts
+            table[:, SQUARE] = np.bincount(block, y**2) / counts
+            weight = np.minimum(counts, taken).astype(np.float32)
+            filled = np.zeros(len(counts), bool)
             self._tables.setdefault(resolution, (np.argsort(block, kind="stable")[picks], weight, table, filled))
         return self._tables[resolution]
 
@@ -129,15 +133,21 @@ class NeighborhoodSummarizer:
     """
 
     def __init__(self, sample: Sample, learner: Learner, covariance: Covariance, neighbors: int) -> None:
-        self._sample, self._predictor, self._c, self._neighbors = sample, learner(sample), covariance, neighbors
+        self._sample = sample
+        self._predictor = learner(sample)
+        self._c = covariance
+        self._neighbors = neighbors
         self._residuals = Residuals(sample, self._predictor)
-        self._groups, time = np.unique(sample.groups), sample.locations.coords[:, -1]
+        self._groups = np.unique(sample.groups)
+        time = sample.locations.coords[:, -1]
         self._period = (time.min(), time.max()) if sample.locations.timed else (-np.inf, np.inf)
 
     def __call__(self, locations: Locations) -> Neighborhood:
         neighbors = self._sample.neighbors(locations, self._neighbors)
-        found, count = self._predictor.predict(neighbors), len(locations)
-        local, distances = np.zeros((count, len(TUNING.radii), len(COLUMNS) + 1)), np.zeros((count, 3))
+        found = self._predictor.predict(neighbors)
+        count = len(locations)
+        local = np.zeros((count, len(TUNING.radii), len(COLUMNS) + 1))
+        distances = np.zeros((count, 3))
         for tier in neighbors.tiers:
             means, apart = self._weighted_means(tier)
             local[tier.rows] += tier.share[:, None, None] * means
@@ -149,7 +159,8 @@ class NeighborhoodSummarizer:
         sizes = [*size, *np.sqrt(np.maximum(square - value**2, 0)), disagreement, *found.spreads]
         # The neighbours' squared errors in kriging variances, drawn toward 1, say how rough the field is here.
         roughness = (TUNING.variance_prior + weight[-1] * ratio[-1]) / (TUNING.variance_prior + weight[-1])
-        sd, time = found.spreads[0] * np.sqrt(roughness), locations.coords[:, -1]
+        sd = found.spreads[0] * np.sqrt(roughness)
+        time = locations.coords[:, -1]
         lag, station_distance, place_distance = self._true_distances(neighbors, distances[:, 0])
         centre = found.mean if found.fallback is None else found.fallback
         return Neighborhood(
@@ -173,7 +184,8 @@ class NeighborhoodSummarizer:
     def _weighted_means(self, tier: Tier) -> tuple[Array, Array]:
         """Return the (locations, radii, ·) means of ``Residuals``' columns, then Σ ω. Also return ``distances``."""
         index = tier.index[:, : self._neighbors]
-        (counts, table), k = self._residuals.of(tier.resolution, index), index.shape[1]
+        counts, table = self._residuals.of(tier.resolution, index)
+        k = index.shape[1]
         squared = (tier.distance[:, :k] ** 2).astype(np.float32) + np.float32(TINY**2)
         taper = (np.float32(1 + 1e-3) - squared / squared[:, -1:]) * counts
         # Each squared radius is a mean over the ranks around its own, which has milder kinks than any one distance.
@@ -185,7 +197,9 @@ class NeighborhoodSummarizer:
 
     def _true_distances(self, neighbors: Neighbors, lag: Array) -> tuple[Array, Array, Array]:
         """Return ``lag`` and the two exact distances. The neighbours' own may count time, or follow the grain."""
-        sample, at, place = self._sample, neighbors.locations, neighbors.distance[:, 0]
+        sample = self._sample
+        at = neighbors.locations
+        place = neighbors.distance[:, 0]
         if not at.timed and sample.metric is None:
             return lag, place, place
         apart = nearest(sample.station_tree, at.ground, TUNING.closest)[1]
@@ -208,7 +222,8 @@ class NeighborhoodSummarizer:
 
     def _lone_readings(self, neighbors: Neighbors, centre: Array) -> Array:
         """Return the nearest place's value less ``centre``, as far as the place is close and its value a surprise."""
-        distance, lone = neighbors.distance[:, :2], np.zeros(len(centre))
+        distance = neighbors.distance[:, :2]
+        lone = np.zeros(len(centre))
         close = 1 - smoothstep(distance[:, 0] / (distance[:, -1] + TINY), 0, TUNING.lone_radius)
         if self._sample.repeated:  # Kriging already shares a sampled place's nugget with it.
             close *= distance[:, 0] > 0

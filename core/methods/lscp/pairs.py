@@ -71,16 +71,20 @@ def collect_pairs(
 
     def summarize(number: int) -> tuple[Array, Neighborhood]:
         holdout = plan[number]
-        rest, most = holdout.rest(sample), _most(holdout.pattern) // sum(h.pattern == holdout.pattern for h in plan)
-        rows, summary = _kept(holdout, rest, sample, most, np.random.default_rng([seed, number])), summarizer(rest)
+        rest = holdout.rest(sample)
+        most = _most(holdout.pattern) // sum(h.pattern == holdout.pattern for h in plan)
+        rows = _kept(holdout, rest, sample, most, np.random.default_rng([seed, number]))
+        summary = summarizer(rest)
         hidden = sample.locations[rows]
         if drift.variables:  # A cell has no reading of those either.
             hidden = drift.without(sample.locations.ground[holdout.rows])(hidden)
         return rows, Neighborhood.join([summary(hidden[part]) for part in chunks(len(rows), CHUNK)])
 
     rows, neighborhoods = zip(*progress.map(summarize, range(len(plan))))
-    row, pattern = np.concatenate(rows), np.repeat([holdout.pattern for holdout in plan], [len(part) for part in rows])
+    row = np.concatenate(rows)
+    pattern = np.repeat([holdout.pattern for holdout in plan], [len(part) for part in rows])
     region = holdouts.regions(sample, sample.station_group[sample.station], rng)[row]
-    number, where = np.repeat(np.arange(len(plan)), [len(part) for part in rows]), sample.locations.ground[row]
+    number = np.repeat(np.arange(len(plan)), [len(part) for part in rows])
+    where = sample.locations.ground[row]
     joined = Neighborhood.join(neighborhoods, progress.check)
     return Pairs(joined, sample.drawn[row], row, where, pattern, region, number), plan

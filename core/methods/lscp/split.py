@@ -45,12 +45,16 @@ class SplitLscp(FoldedMethod):
         return [{"neighbors": k} for k in sorted({min(k, max(len(fitted.calibration.counts) - 1, 1)) for k in sizes})]
 
     def calibrate(self, fitted: CalibrationSet, choice: Choice) -> Rule:
-        sample, k, seed = fitted.calibration, int(choice["neighbors"]), self.settings.seed
-        shortest, rng = self.settings.tails == "shortest", np.random.default_rng(seed)
+        sample = fitted.calibration
+        k = int(choice["neighbors"])
+        seed = self.settings.seed
+        shortest = self.settings.tails == "shortest"
+        rng = np.random.default_rng(seed)
         by_place = sample.by_place(fitted.residuals()).astype(np.float32)
         rows = some(np.arange(len(sample)), _PAIRS, rng)
         x = by_place[nearest(sample.tree, sample.locations.coords[rows], k, sample.place[rows])[0]]
-        residual, fold = fitted.residuals(rows), holdouts.regions(sample, holdouts.units(sample), rng)[rows]
+        residual = fitted.residuals(rows)
+        fold = holdouts.regions(sample, holdouts.units(sample), rng)[rows]
         edges = leaf_tables.bin_edges(residual)
 
         forests = {}
@@ -82,10 +86,8 @@ class SplitLscp(FoldedMethod):
 
         def rule(request: Request) -> Margins:
             near = by_place[nearest(sample.tree, request.neighbors.locations.coords, x.shape[1])[0]]
-            raw, alpha = (
-                PredictiveDistribution(pooled.predict(near).quantiles(LEVELS), Transform.identity()),
-                request.alpha,
-            )
+            raw = PredictiveDistribution(pooled.predict(near).quantiles(LEVELS), Transform.identity())
+            alpha = request.alpha
             found = raw.stretched(*raw.interval(alpha, shortest), factor(alpha))
             threshold = None if request.threshold is None else request.threshold - request.prediction.mean
             return Margins(

@@ -45,7 +45,8 @@ class Axis:
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         size = max(abs(low), abs(high))
         pad = 0.04 * (high - low) if high - low > 1e-11 * size else 0.04 * size or 1.0
-        low, high = low - pad * (low != 0), high + pad
+        low = low - pad * (low != 0)
+        high = high + pad
         longest = max(map(len, round_ticks(low, high).values()))
         return Axis(low, high, title, round_ticks(low, high, 7 if longest < 7 else 4))
 
@@ -68,7 +69,9 @@ class Axes:
     """Turns values into a canvas's pixels, within ``frame``: left, top, width and height."""
 
     def __init__(self, canvas: Canvas, frame: Sequence[float], across: Axis, up: Axis) -> None:
-        self.canvas, self.across, self.up = canvas, across, up
+        self.canvas = canvas
+        self.across = across
+        self.up = up
         self.left, self.top, self.width, self.height = frame
 
     @staticmethod
@@ -92,9 +95,12 @@ class Axes:
 
     def label(self, size: float = 12) -> None:
         """Draw both axes with their ticks. Labels that would run into each other are made smaller."""
-        canvas, left, bottom = self.canvas, self.left, self.top + self.height
+        canvas = self.canvas
+        left = self.left
+        bottom = self.top + self.height
         canvas.line([left, left, left + self.width], [self.top, bottom, bottom], "#9aa5af")
-        places, labels = self.x(list(self.across.ticks)), list(self.across.ticks.values())
+        places = self.x(list(self.across.ticks))
+        labels = list(self.across.ticks.values())
         needed = [CHARACTER * (len(a) + len(b) + 1) / 2 for a, b in zip(labels, labels[1:])]
         fitting = float(np.min(12 * np.diff(places) / needed, initial=size))
         for x, text in zip(places, labels):

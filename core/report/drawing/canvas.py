@@ -47,7 +47,9 @@ class Canvas:
     """Each element is drawn over those before it. A ``style`` holds SVG attributes, with _ for -."""
 
     def __init__(self, width: float, height: float) -> None:
-        self.width, self.height, self._elements = width, height, list[str]()
+        self.width = width
+        self.height = height
+        self._elements = list[str]()
 
     def add(self, tag: str, content: str = "", /, **style: Any) -> None:
         values = (f"{value:.5g}" if isinstance(value, float) else escape(str(value)) for value in style.values())

@@ -38,8 +38,10 @@ def _roundest(low: float, high: float, near: float) -> float:
 
 def _rounded(edges: list[float], values: Array) -> list[float]:
     """Move each edge by at most a third of a class, in value and in count. The outer two move only outward."""
-    room, slack = np.diff(edges) / 3, len(values) // (3 * len(edges))
-    low, high = edges - np.r_[room[0], room[:-1], 0], edges + np.r_[0, room[1:], room[-1]]
+    room = np.diff(edges) / 3
+    slack = len(values) // (3 * len(edges))
+    low = edges - np.r_[room[0], room[:-1], 0]
+    high = edges + np.r_[0, room[1:], room[-1]]
     ranked = np.r_[-np.inf, np.sort(values), np.inf]
     low = np.maximum(low, ranked[np.maximum(np.searchsorted(ranked, edges) - 1 - slack, 0)])
     high = np.minimum(high, ranked[np.minimum(np.searchsorted(ranked, edges, "right") + slack, len(values) + 1)])
@@ -51,7 +53,8 @@ def _channels(colours: Sequence[str]) -> Array:
 
 
 def _bar(canvas: Canvas, y: float, palette: Array, labels: Sequence[str]) -> None:
-    left, width = 70, canvas.width - 140
+    left = 70
+    width = canvas.width - 140
     canvas.cells(left, y - 6, width, 12, np.arange(len(palette))[None], palette)
     step = 2 if len(labels) == 5 and sum(map(len, labels)) > 40 else 1
     for x, label in list(zip(np.linspace(left, left + width, len(labels)), labels))[::step]:
@@ -68,7 +71,8 @@ class Ramp:
 
     @property
     def palette(self) -> Array:
-        stops, places = _channels(self.colours), np.linspace(0, len(self.colours) - 1, _STEPS)
+        stops = _channels(self.colours)
+        places = np.linspace(0, len(self.colours) - 1, _STEPS)
         return np.column_stack([np.interp(places, np.arange(len(stops)), channel) for channel in stops.T]).round()
 
     def codes(self, values: Array) -> Array:

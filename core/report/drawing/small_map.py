@@ -39,12 +39,14 @@ class SmallMap:
     """Shows ``box`` (west, south, east, north) in its true shape, with values coloured by ``shading``."""
 
     def __init__(self, box: Sequence[float], geographic: bool, shading: Shading) -> None:
-        self._geographic, self._shading = geographic, shading
+        self._geographic = geographic
+        self._shading = shading
         self._centre = centre = np.add(box[:2], box[2:]) / 2
         stretch = np.array([max(np.cos(np.radians(centre[1])), 0.2) if geographic else 1, 1])
         size = np.subtract(box[2:], box[:2]) * stretch
         size = np.maximum(size, _THINNEST * size.max())
-        (west, south), (east, north) = centre - size / stretch / 2, centre + size / stretch / 2
+        west, south = centre - size / stretch / 2
+        east, north = centre + size / stretch / 2
         up = round_ticks(south, north, 5 if size[1] > size[0] / 2 else 3)
         up = _degrees({y: text for y, text in up.items() if abs(y) <= 90}, "SN") if geographic else up
         margin = 12 + CHARACTER * 10 / 12 * max(map(len, up.values()), default=0)
@@ -67,15 +69,18 @@ class SmallMap:
 
     def cells(self, values: Array, box: Sequence[float]) -> SmallMap:
         """Shade a grid, given with its northern row first."""
-        (left, right), (bottom, top) = self.axes.x(box[::2]), self.axes.y(box[1::2])
+        left, right = self.axes.x(box[::2])
+        bottom, top = self.axes.y(box[1::2])
         self.canvas.cells(left, top, right - left, bottom - top, self._shading.codes(values), self._shading.palette)
         return self
 
     def points(self, xy: Array, values: Array) -> SmallMap:
         """Shade points, with the highest values on top."""
         rows = some(np.flatnonzero(np.isfinite(values)), _MOST_POINTS, np.random.default_rng(0))
-        (x, y, shown), codes = self._pixels(xy[rows]), self._shading.codes(values[rows])
-        size, palette = float(np.clip(190 / np.sqrt(len(rows) + 1), 2.5, 8)), self._shading.palette.astype(int)
+        x, y, shown = self._pixels(xy[rows])
+        codes = self._shading.codes(values[rows])
+        size = float(np.clip(190 / np.sqrt(len(rows) + 1), 2.5, 8))
+        palette = self._shading.palette.astype(int)
         if len(rows) <= MOST_MARKS:
             self.canvas.dots(x[shown], y[shown], "#77828c", size + 1.2)
         for code in np.unique(codes):
@@ -119,7 +124,8 @@ class FeatureMap(SmallMap):
 
     def trace(self, polygons: Sequence[Array]) -> Outlines:
         """Return polygons in pixels. They serve every map of the same box."""
-        axes, edges = self.axes, np.concatenate(polygons)
+        axes = self.axes
+        edges = np.concatenate(polygons)
         first = np.cumsum([0, *map(len, polygons)])
         starts = np.r_[True, (edges[1:, :2] != edges[:-1, 2:]).any(axis=1)]
         starts[first[:-1]] = True
@@ -128,7 +134,8 @@ class FeatureMap(SmallMap):
         corners = np.round(np.column_stack([x, y]) * _PARTS) / _PARTS
         kept = np.flatnonzero(starts | np.r_[True, np.diff(corners, axis=0).any(axis=1)])
         moves = [f"{'ZM' if start else 'L'}{x:g} {y:g}" for (x, y), start in zip(corners[kept].tolist(), starts[kept])]
-        ends, pixels = list(map(int, np.searchsorted(kept, first))), np.column_stack([x, y])
+        ends = list(map(int, np.searchsorted(kept, first)))
+        pixels = np.column_stack([x, y])
         paths = ["".join(moves[start:stop])[1:] + "Z" for start, stop in zip(ends, ends[1:])]
         return Outlines(paths, np.minimum.reduceat(pixels, first[:-1]), np.maximum.reduceat(pixels, first[:-1]))
 
@@ -137,7 +144,8 @@ class FeatureMap(SmallMap):
 
     def tiling(self, outlines: Outlines, values: Array) -> FeatureMap:
         """Shade polygons without their outlines, all of one colour as one shape."""
-        codes, fills = self._shading.codes(values), self._fills()
+        codes = self._shading.codes(values)
+        fills = self._fills()
         for code in np.unique(codes):
             path = "".join(dict.fromkeys(outlines.paths[number] for number in np.flatnonzero(codes == code)))
             style = {"stroke": fills[code], "stroke_width": 0.6, "stroke_linecap": "square"}
@@ -146,10 +154,13 @@ class FeatureMap(SmallMap):
 
     def polygons(self, outlines: Outlines, values: Array) -> FeatureMap:
         """Shade polygons, with the smallest on top. One without a value is grey."""
-        paths, codes, fills = outlines.paths, self._shading.codes(values), self._fills()
+        paths = outlines.paths
+        codes = self._shading.codes(values)
+        fills = self._fills()
         if len(paths) > _OUTLINED:
             return self.tiling(outlines, values)
-        (x, y), sizes = (outlines.low + outlines.high).T / 2, (outlines.high - outlines.low).max(axis=1)
+        x, y = (outlines.low + outlines.high).T / 2
+        sizes = (outlines.high - outlines.low).max(axis=1)
         for n in np.lexsort((-sizes, codes >= 0)):
             style = {"fill": fills[codes[n]], "stroke": _OUTLINE, "stroke_width": 0.5}
             if sizes[n] >= _DOT:
