@@ -21,6 +21,11 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]
 
 
+def filled_chunks(count: int, size: int) -> list[slice]:
+    """Return ``chunks``, or none if there is nothing to cut."""
+    return chunks(count, size) if count else []
+
+
 def batches(sizes: Array, most: int) -> list[slice]:
     """Cut items into runs whose sizes add up to ``most`` or less. A larger item is alone in its run."""
     ends = np.r_[0, np.cumsum(sizes)]

@@ -172,9 +172,9 @@ class SpatialConformal:
         #: ``y``, with a plausible draw for each non-detect or reading with an error. Held-out coverage counts these.
         self.completed_ = y.copy()
         self.completed_[used] = self._fit.y
-        #: How far each row lay outside the water: 0 if inside, and inf if too far to count as in it. And the number of
-        #: parts with observations that the barriers cut off from each other.
+        #: How far each row lay outside the water: 0 if inside, and inf if too far to count as in it.
         self.moved_in_ = np.zeros(len(y))
+        #: The number of parts with observations that the barriers cut off from each other.
         self.parts_ = 1
         space = self._fit.scales.space
         if space.detours is not None:
@@ -188,17 +188,21 @@ class SpatialConformal:
         self._fit = fit
         self._areas = list[AreaModel]()
         space = fit.scales.space
-        #: The predictor used, and the settings chosen from the data or given.
+        #: The predictor used.
         self.model_ = fit.settings.model
+        #: The settings chosen from the data or given.
         self.chosen_ = dict(fit.method.chosen)
         if fit.sample.locations.timed:
             self.chosen_["distance_per_time"] = space.time_rate * space.unit / space.time_unit
-        #: The minimum in force, the variables left out as constant, and the distance beyond which a point is far.
+        #: The minimum in force.
         self.minimum_ = fit.scales.target.minimum
+        #: The variables left out as constant.
         self.constant_features_ = fit.scales.encoder.constant
+        #: The distance beyond which a point is far.
         self.reach_ = fit.method.reach * space.unit
-        #: The maximum in force, and whether the search for the covariance reached a maximum of the likelihood.
+        #: The maximum in force.
         self.maximum_ = fit.target.maximum
+        #: Whether the search for the covariance reached a maximum of the likelihood.
         self.converged_ = fit.converged
         #: Whether trees took part in the predictor ``auto``. Without an explanatory variable it is kriging alone.
         self.blended_ = self.model_ == "auto" and bool(fit.scales.columns)

@@ -46,7 +46,8 @@ def _evenly(coords: Array, count: int) -> tuple[Array, Array]:
     if len(coords) <= count:
         return np.arange(len(coords)), np.ones(len(coords))
     rows = some(np.arange(len(coords)), 30 * count, np.random.default_rng(0))
-    coords, size = coords[rows] - coords[rows].min(axis=0), float(np.ptp(coords, axis=0).max()) / np.sqrt(count) + TINY
+    size = float(np.ptp(coords, axis=0).max()) / np.sqrt(count) + TINY
+    coords = coords[rows] - coords[rows].min(axis=0)
     for _ in range(6):
         square = label_rows(np.floor(coords / size))
         size = max(size * np.sqrt((square.max() + 1) / count), TINY)

@@ -184,8 +184,9 @@ def judge(
         value, middle, low, high = metrics.as_reported(y, codes, intervals.prediction, intervals.lower, intervals.upper)
         hits[name] = metrics.covered(intervals.lower, intervals.upper, y, codes)
         losses[name] = metrics.interval_score(low, high, value, alpha)
-        coverage, width, score, error = map(
-            weighted.mean, (hits[name], intervals.width, losses[name], (middle - value) ** 2)
-        )
+        coverage = weighted.mean(hits[name])
+        width = weighted.mean(intervals.width)
+        score = weighted.mean(losses[name])
+        error = weighted.mean((middle - value) ** 2)
         scores[name] = metrics.Scores(len(y), coverage, width, score, math.sqrt(error))
     return {name: (scores[name], standing) for name, standing in rank(hits, losses, weighted, alpha).items()}

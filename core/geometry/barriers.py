@@ -93,9 +93,8 @@ class Waters:
         gap = np.flatnonzero((np.diff(part) != 0) & (np.diff(ring) == 0))
         gap = gap[np.unique(own[gap] * np.int64(len(self.tile)) + own[gap + 1], return_index=True)[1]]
         # The shore runs in and out again, so the way through is about half its length.
-        way = np.maximum(
-            np.diff(arc[wet])[gap] / 2 / TILE, np.hypot(*(self.tile[own[gap]] - self.tile[own[gap + 1]]).T)
-        )
+        straight = np.hypot(*(self.tile[own[gap]] - self.tile[own[gap + 1]]).T)
+        way = np.maximum(np.diff(arc[wet])[gap] / 2 / TILE, straight)
         found = csr_matrix((way + TINY, (own[gap], own[gap + 1])), self.graph.shape)
         return found.maximum(found.T)
 
@@ -123,9 +122,12 @@ class Waters:
         position = self.pixels.clamped(points)
         moved = np.zeros(len(points))
         node = self._node.take(self.pixels.number(np.rint(position)))
-        if len(close := np.flatnonzero(self._touched.take(self.pixels.number(np.floor(position))))):
+        square = self.pixels.number(np.floor(position))
+        close = np.flatnonzero(self._touched.take(square))
+        if len(close):
             node[close] = self._visible(position[close])
-        if len(land := np.flatnonzero(node < 0)):
+        land = np.flatnonzero(node < 0)
+        if len(land):
             reach = max(TUNING.moved_in / self.pixels.size, 2)
             distance, found = self._shore_tree.query(position[land], distance_upper_bound=reach)
             moved[land] = distance * self.pixels.size
@@ -184,9 +186,9 @@ class Detours:
         sampled = np.unique(part[node])
         table = np.zeros((len(part), TUNING.detour_coordinates))
         slack = np.ptp(position, axis=0).max() / 4 + 1
-        surveyed = np.all(
-            (waters.tile > position.min(axis=0) - slack) & (waters.tile < position.max(axis=0) + slack), 1
-        )
+        low = position.min(axis=0) - slack
+        high = position.max(axis=0) + slack
+        surveyed = np.all((waters.tile > low) & (waters.tile < high), axis=1)
         for number in sampled[sampled >= 0]:
             own = np.flatnonzero(part == number)
             found = _embed(waters.graph[own][:, own], waters.tile[own], np.flatnonzero(surveyed[own]), check)
@@ -223,9 +225,8 @@ def _embed(graph: csr_matrix, tile: Array, candidates: Array, check: Callable[[]
         landmarks.append(int(candidates[nearest.argmax()]))
         way = dijkstra(graph, indices=landmarks[-1])
         less, more = np.sort(np.abs(tile - tile[landmarks[-1]])).T
-        excess.append(
-            way**2 - (more + (np.sqrt(2) - 1) * less) ** 2
-        )  # The direct way, in the graph's eight directions.
+        direct = more + (np.sqrt(2) - 1) * less  # In the graph's eight directions.
+        excess.append(way**2 - direct**2)
         nearest = np.minimum(nearest, way[candidates])
     if not landmarks:
         return np.zeros((len(tile), 0))

@@ -67,7 +67,8 @@ def _paths(shape: Any, name: str) -> Iterator[Path]:
     elif kind == "LineString" and name == "barriers":
         yield np.array(shape["coordinates"], float), 0
     else:
-        raise InputError(f"{name} must hold {'lines or ' * (name == 'barriers')}polygons, not a {kind}.")
+        allowed = "lines or polygons" if name == "barriers" else "polygons"
+        raise InputError(f"{name} must hold {allowed}, not a {kind}.")
 
 
 def _read(shape: Any, name: str, crs: Any) -> tuple[Path, ...]:

@@ -139,9 +139,8 @@ class Neighbors:
         """The neighbours at each resolution that suits some of the locations."""
         if self.own is not None:
             return [Tier(0, np.arange(len(self.index)), np.ones(len(self.index)), self.index, self.distance)]
-        return find_tiers(
-            self.sample.resolutions, self.sample.searched(self.locations.coords), self.index, self.distance
-        )
+        coords = self.sample.searched(self.locations.coords)
+        return find_tiers(self.sample.resolutions, coords, self.index, self.distance)
 
 
 class Sample:

@@ -104,7 +104,8 @@ class Columns(list[Array]):
             classes = [j for j, column in enumerate(columns) if _holds_classes(column)]
             return Columns(map(_plain, columns), wanted or names, classes)
         values = _plain(table)
-        return Columns(values[None] if values.ndim < 2 else values.T, (), [0] * _holds_classes(table))
+        classes = [0] if _holds_classes(table) else []
+        return Columns(values[None] if values.ndim < 2 else values.T, (), classes)
 
 
 @dataclass(frozen=True)
@@ -145,9 +146,8 @@ class PointTable:
     def __getitem__(self, rows: Array | slice) -> PointTable:
         own = self.features
         features = Columns((column[rows] for column in own), own.names, own.classes, own.source)
-        return replace(
-            self, coords=self.coords[rows], features=features, time=None if self.time is None else self.time[rows]
-        )
+        time = None if self.time is None else self.time[rows]
+        return replace(self, coords=self.coords[rows], features=features, time=time)
 
     @property
     def located(self) -> Array:
@@ -177,9 +177,12 @@ def group_numbers(groups: Any, count: int) -> Array:
         return np.full(count, np.nan)
     numbers: dict[object, int] = {}
     labels = one_for_each(_plain(groups), "groups", count).tolist()
-    return np.array(
-        [np.nan if v is None or v != v or v == "" else numbers.setdefault(v, len(numbers)) for v in labels], float
-    )
+    found = np.full(count, np.nan)
+    for row, label in enumerate(labels):
+        missing = label is None or label != label or label == ""
+        if not missing:
+            found[row] = numbers.setdefault(label, len(numbers))
+    return found
 
 
 def area_labels(labels: Any, count: int) -> Array:
@@ -202,7 +205,9 @@ def stated_error(error: Any, needed: Array) -> Array:
         return np.zeros(len(needed))
     values = floats(error, "error")
     values = one_for_each(np.full(len(needed), values) if values.ndim == 0 else values, "error", len(needed))
-    if len(wrong := np.flatnonzero(needed & ~(np.isfinite(values) & (values >= 0)))):
+    usable = np.isfinite(values) & (values >= 0)
+    wrong = np.flatnonzero(needed & ~usable)
+    if len(wrong):
         raise InputError(
             f"error must be a standard deviation in every row, or 0 for an exact reading. Row {wrong[0]} has "
             f"{values[wrong[0]]:g}."

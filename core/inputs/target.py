@@ -13,6 +13,7 @@ from ..tuning import TUNING
 from .sample import Records
 
 _LARGEST = 1e150
+_BEYOND = "The target holds {:g}, beyond {} ({:g}): correct the value or the limit."
 
 
 class Target:
@@ -42,18 +43,20 @@ class Target:
         heaped = counts > max(TUNING.heap_share * len(y), 2)
         between = counts[(values > low) & (values < high)].max(initial=1)
         bounds = values[heaped & (counts > TUNING.bound_heap * between) & ~np.isin(values, y[censored != 0])]
-        floor = low if low in bounds and low < high else 0.0 if low >= 0 else -np.inf
+        lowest = 0.0 if low >= 0 else -np.inf
+        floor = low if low in bounds and low < high else lowest
         cap = high if high in bounds and low < high else np.inf
         if edge is not None:  # The value there is possible, whatever the samples suggest.
-            floor = floor if edge >= floor else 0.0 if edge >= 0 else -np.inf
-            cap = cap if edge <= cap else np.inf
+            if edge < floor:
+                floor = 0.0 if edge >= 0 else -np.inf
+            if edge > cap:
+                cap = np.inf
         self.minimum = floor if settings.minimum is None else settings.minimum
         self.maximum = cap if settings.maximum is None else settings.maximum
-        if low < self.minimum or high > self.maximum:
-            name, limit, value = (
-                ("MINIMUM", self.minimum, low) if low < self.minimum else ("MAXIMUM", self.maximum, high)
-            )
-            raise InputError(f"The target holds {value:g}, beyond {name} ({limit:g}): correct the value or the limit.")
+        if low < self.minimum:
+            raise InputError(_BEYOND.format(low, "MINIMUM", self.minimum))
+        if high > self.maximum:
+            raise InputError(_BEYOND.format(high, "MAXIMUM", self.maximum))
         if edge is not None and not self.minimum <= edge <= self.maximum:
             raise InputError(f"EDGE_VALUE is {edge:g}, which lies beyond MINIMUM or MAXIMUM.")
         given = np.array([low, self.minimum, self.maximum])

@@ -78,7 +78,8 @@ class _Memory:
         self.table: Array = np.empty((0, columns))
 
     def __call__(self, keys: Array) -> Array:
-        if len(new := np.setdiff1d(keys, self._keys)):
+        new = np.setdiff1d(keys, self._keys)
+        if len(new):
             self._keys = np.r_[self._keys, new]
             self.table = np.vstack([self.table, self._evaluate(new)])
         order = np.argsort(self._keys)
@@ -128,7 +129,8 @@ def fill(
         passed = (np.mean(misses**2, axis=0).max(axis=1) <= allowed**2) & (np.ptp(known[..., FAR], axis=0) == 0)
 
         place = observed / (size * side)
-        own = np.minimum(np.searchsorted(squares, keys := _keys(np.floor(place).astype(np.int64))), len(squares) - 1)
+        keys = _keys(np.floor(place).astype(np.int64))
+        own = np.minimum(np.searchsorted(squares, keys), len(squares) - 1)
         rows = np.flatnonzero((squares[own] == keys) & passed[own])
         stored = at_observed(rows)
         guess = _interpolate(at_nodes.table, nodes[own[rows]], place[rows])
@@ -144,7 +146,8 @@ def fill(
             guess = _interpolate(at_nodes.table, nodes.take(square[rows], axis=0), position.take(rows, axis=0))
             table[left[rows]], doubt = effects.moved(guess, x.take(left[rows], axis=0))
             settled[rows] = doubt <= TUNING.place_slack * share
-        if not len(left := left[~settled]):
+        left = left[~settled]
+        if not len(left):
             break
     table[left] = np.nan
     progress.advance(1)
@@ -223,9 +226,8 @@ class Lattice:
         if self._scales.space.geographic:
             xy = np.column_stack([xy[:, 0], np.clip(xy[:, 1], -90, 90)])
         features = like.features.source(xy) if like.features.source else like.features
-        points = replace(
-            like, coords=xy, features=features, time=None if like.time is None else np.full(len(xy), like.time[0])
-        )
+        time = None if like.time is None else np.full(len(xy), like.time[0])
+        points = replace(like, coords=xy, features=features, time=time)
         locations, encoded = self._scales.locate(points)
         own = self._threshold(threshold, points)
         known = np.flatnonzero(~encoded.imputed)

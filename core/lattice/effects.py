@@ -103,9 +103,8 @@ class Slopes:
         for x, part in zip(swapped[1:], parts):
             x[:, part] = theirs.x[:, part]
         between = np.tile((2 * ours.coords + theirs.coords) / 3, (len(swapped), 1))
-        probes = replace(
-            ours[np.tile(np.arange(len(rows)), len(swapped))], coords=between, x=swapped.reshape(-1, count)
-        )
+        copies = np.tile(np.arange(len(rows)), len(swapped))
+        probes = replace(ours[copies], coords=between, x=swapped.reshape(-1, count))
         before, *others = np.split(predict(probes), len(swapped))
         usual = UsualWidth(transform, float(np.median(width(transform(before)))))
         mean = np.zeros((count, 3))
@@ -121,9 +120,9 @@ class Slopes:
 
     def guarded(self, count: int) -> Slopes:
         """Return the slopes with further columns that move nothing, and may move the result by ``_GUARD`` widths."""
-        return Slopes(
-            np.vstack([self.mean, np.zeros((count, 3))]), np.r_[self.variance, np.full(count, _GUARD**2)], self.usual
-        )
+        mean = np.vstack([self.mean, np.zeros((count, 3))])
+        variance = np.r_[self.variance, np.full(count, _GUARD**2)]
+        return Slopes(mean, variance, self.usual)
 
 
 class Effects:

@@ -177,9 +177,8 @@ class Lcp(FoldedMethod):
         def rule(request: Request) -> Margins:
             wanted = position(request.neighbors.locations)
             left = np.column_stack([wanted, -np.sum(wanted**2, axis=1) / 2, np.ones(len(wanted))])
-            rank = np.concatenate(
-                [ranks(left[part], request.alpha) for part in chunks(len(left), _LCP_WEIGHTS // count)]
-            )
+            parts = chunks(len(left), _LCP_WEIGHTS // count)
+            rank = np.concatenate([ranks(left[part], request.alpha) for part in parts])
             vanished = rank >= count
             half = np.where(vanished, conformal.quantile(scores, request.alpha), scores[np.minimum(rank, count - 1)])
             return Margins(-half, half, unsupported=vanished)

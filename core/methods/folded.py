@@ -11,7 +11,7 @@ from typing import Any, Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, chunks, lazy, some
+from ..arrays import Array, chunks, filled_chunks, lazy, some
 from ..calibration import holdouts, metrics
 from ..geometry.search import build_tree
 from ..inputs.sample import CHUNK, Locations, Neighbors, Sample
@@ -56,7 +56,7 @@ class CalibrationSet:
         """Return the residuals of calibration rows, by default all. Each is computed when first wanted."""
         wanted = np.arange(len(self.calibration)) if rows is None else rows
         missing = np.unique(wanted[np.isnan(self._residuals[wanted])])
-        for part in chunks(len(missing), CHUNK) if len(missing) else ():
+        for part in filled_chunks(len(missing), CHUNK):
             todo = missing[part]
             self._residuals[todo] = self.calibration.drawn[todo] - self.predict_own(todo)[1].mean
         return self._residuals[wanted]
@@ -130,9 +130,8 @@ class FoldedMethod:
             reach = np.minimum(fitted.training.tree.query(hidden)[0], fitted.calibration.tree.query(hidden)[0]).max()
             if len(candidates) == 1:
                 return reach, [[1.0] * 4]
-            return reach, [
-                _tally(self.calibrate(fitted, choice)(request), residual, request.alpha) for choice in candidates
-            ]
+            tried = (self.calibrate(fitted, choice)(request) for choice in candidates)
+            return reach, [_tally(margins, residual, request.alpha) for margins in tried]
 
         reaches, tallies = zip(*progress.part(0.6, 0.95).map(try_all, range(len(self._folds))))
         self.reach = float(max(reaches))
@@ -185,11 +184,12 @@ class FoldedMethod:
         margins = rule(Request(neighbors, prediction, alpha, threshold, levels))
         mean = prediction.mean
         distance = fitted.distance(neighbors)
-        far = (distance > self.reach + 1e-6) | (False if margins.unsupported is None else margins.unsupported)
-        return Intervals.of(
-            mean + margins.shift, mean + margins.lower, mean + margins.upper,
-            distance, far, margins.exceedance, None if margins.quantiles is None else mean[:, None] + margins.quantiles,
-        )  # fmt: skip
+        far = distance > self.reach + 1e-6
+        if margins.unsupported is not None:
+            far |= margins.unsupported
+        lower, upper = mean + margins.lower, mean + margins.upper
+        quantiles = None if margins.quantiles is None else mean[:, None] + margins.quantiles
+        return Intervals.of(mean + margins.shift, lower, upper, distance, far, margins.exceedance, quantiles)
 
     def predict(self, locations: Locations, threshold: Array | None, levels: Array) -> Intervals:
         return self._bounds(self._fitted, self._rule, locations, self.settings.alpha, threshold, levels)
@@ -205,11 +205,8 @@ class FoldedMethod:
             for part in chunks(len(rows[number]), CHUNK):
                 batch = rows[number][part]
                 level = None if threshold is None else threshold[batch]
-                parts.append(
-                    self._bounds(
-                        fitted, self._fold_rules[number], self.inputs.sample.locations[batch], alpha, level, levels
-                    )
-                )
+                locations = self.inputs.sample.locations[batch]
+                parts.append(self._bounds(fitted, self._fold_rules[number], locations, alpha, level, levels))
             return Intervals.join(parts)
 
         return Intervals.join(list(progress.map(work, range(len(rows)))), np.concatenate(rows))

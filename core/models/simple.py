@@ -35,12 +35,10 @@ class Nearest:
     def predict(self, neighbors: Neighbors) -> Prediction:
         sample = self._sample
         if neighbors.own is None:
-            return Prediction(
-                sample.y[nearest(self._tree, _position(neighbors.locations), _NEAREST_ROWS)[0]].mean(axis=1)
-            )
-        index = nearest(self._tree, _position(neighbors.locations), _NEAREST_ROWS + min(int(sample.counts.max()), 500))[
-            0
-        ]
+            index = nearest(self._tree, _position(neighbors.locations), _NEAREST_ROWS)[0]
+            return Prediction(sample.y[index].mean(axis=1))
+        most_at_a_place = min(int(sample.counts.max()), 500)
+        index = nearest(self._tree, _position(neighbors.locations), _NEAREST_ROWS + most_at_a_place)[0]
         other = sample.place[index] != sample.place[neighbors.own, None]
         used = other & (np.cumsum(other, axis=1) <= _NEAREST_ROWS)
         count = used.sum(axis=1)
@@ -65,9 +63,8 @@ class Kernel:
     def predict(self, neighbors: Neighbors) -> Prediction:
         exponent = (neighbors.distance / self._bandwidth) ** 2
         if self._likeness:
-            exponent += self._likeness * np.mean(
-                (self._x[neighbors.index] - neighbors.locations.x[:, None]) ** 2, axis=2
-            )
+            differences = self._x[neighbors.index] - neighbors.locations.x[:, None]
+            exponent += self._likeness * np.mean(differences**2, axis=2)
         weights = np.exp((exponent.min(axis=1, keepdims=True) - exponent) / 2) * self._counts[neighbors.index]
         return Prediction((weights * self._y[neighbors.index]).sum(axis=1) / weights.sum(axis=1))
 

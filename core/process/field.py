@@ -40,9 +40,9 @@ def _cavities(sample: Sample, c: Covariance, neighbors: list[Neighbors], rows: A
     if sample.repeated:  # Kriging left out the whole place, so its other readings are added here.
         precision = row_precisions(sample, c)
         place = sample.place[rows]
-        others, total = (
-            np.bincount(sample.place, v)[place] - v[rows] for v in (precision, precision * sample.records.value)
-        )
+        weighted = precision * sample.records.value
+        others = np.bincount(sample.place, precision)[place] - precision[rows]
+        total = np.bincount(sample.place, weighted)[place] - weighted[rows]
         shared = np.maximum(variance - c.replicate, TINY**2)
         mean = (mean + shared * total) / (1 + shared * others)
         variance = shared / (1 + shared * others) + c.replicate
@@ -133,9 +133,8 @@ def fit_field(sample: Sample, floor: float, seed: int) -> LatentField:
     step = spacing(sample.station_tree)
     process = fit_process(grouped, seed, transformed=True, floor=floor)
     c = process.covariance
-    if sample.named_groups or c.group_sill > TUNING.least_group_share * (
-        c.nugget + c.replicate + c.semivariance(np.array(step))
-    ):
+    between_neighbors = c.nugget + c.replicate + c.semivariance(np.array(step))
+    if sample.named_groups or c.group_sill > TUNING.least_group_share * between_neighbors:
         sample = grouped
     elif c.grouped:  # Such as the rows of an oblong grid.
         process = replace(process, covariance=replace(c, sills=c.sills[:-1], axes=c.axes[:-1], grouped=False))

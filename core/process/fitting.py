@@ -80,9 +80,8 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
     if c.grouped:  # Few groups say little of their variance, and its mode is low: take one standard deviation more.
         last = parameters.slices["sills"].stop - 1
         c.sills[-1] *= 1 + round(float(TUNING.group_sill.sd * np.sqrt(posterior[last, last])), 2)
-    return Process(
-        _with_replicates(c, sample, g), g, freedom.round(1), round(len(theta) - np.trace(posterior), 1), converged
-    )
+    settled = round(len(theta) - np.trace(posterior), 1)
+    return Process(_with_replicates(c, sample, g), g, freedom.round(1), settled, converged)
 
 
 def _search(loss: Likelihood, parameters: Parameters, sample: Sample) -> tuple[Array, Array, bool]:
@@ -95,10 +94,8 @@ def _search(loss: Likelihood, parameters: Parameters, sample: Sample) -> tuple[A
     (xx, xy), (_, yy) = np.cov(sample.locations.ground[:, :2].T).round(6)
     azimuth = np.arctan2(2 * xy, xx - yy) / 2
     lengths = np.linalg.eigvalsh([[xx, xy], [xy, yy]]) + TINY
-    tries = [
-        (azimuth + turn, TUNING.search_ratio)
-        for turn in np.linspace(0, np.pi, TUNING.search_directions, endpoint=False)
-    ]
+    turns = np.linspace(0, np.pi, TUNING.search_directions, endpoint=False)
+    tries = [(azimuth + turn, TUNING.search_ratio) for turn in turns]
     tries.append((azimuth, TUNING.search_ratio * np.sqrt(lengths[1] / lengths[0])))
     starts = [parameters.stretched(best[1], *one) for one in tries]
     values = [loss(start) - start @ start / 2 for start in starts]
@@ -144,9 +141,8 @@ def _with_replicates(c: Covariance, sample: Sample, g: Transform) -> Covariance:
     if spare > 4 * x.shape[1] > 0:
         y = y - x @ np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y)
     replicate = float(f"{y @ y / spare:.4g}")
-    replicate += (
-        max(min(c.nugget - replicate, 0), -replicate) * TUNING.replicate_prior / (spare + TUNING.replicate_prior)
-    )
+    toward_nugget = max(min(c.nugget - replicate, 0), -replicate)
+    replicate += toward_nugget * TUNING.replicate_prior / (spare + TUNING.replicate_prior)
     return replace(c, replicate=replicate, nugget=max(c.nugget - replicate, c.nugget / TUNING.replicate_prior))
 
 

@@ -17,7 +17,7 @@ from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri
 from scipy.spatial.distance import pdist, squareform
 
-from ..arrays import TINY, Array, chunks, diagonal, lazy, smoothstep
+from ..arrays import TINY, Array, chunks, diagonal, filled_chunks, lazy, smoothstep
 from ..inputs.sample import Locations, Neighbors, Sample
 from ..products import product
 from ..tuning import TUNING
@@ -58,9 +58,8 @@ class Blocks:
         # A block's mean differs from the value at its centre, the more so the wider it is.
         centres = merged.means(at.coords)
         radius = np.sqrt(merged.means(np.sum((at.coords - centres[merged.block]) ** 2, axis=1)))
-        own = (
-            c.nugget + (c.replicate + sample.by_place(np.minimum(records.site_variance, c.sills.sum()))) / sample.counts
-        )
+        site_variance = sample.by_place(np.minimum(records.site_variance, c.sills.sum()))
+        own = c.nugget + (c.replicate + site_variance) / sample.counts
         noise = merged.means(own) / merged.counts + TUNING.block_noise * c.semivariance(radius)
         values = merged.means(np.column_stack([sample.by_place(sample.y), *others]))
         groups = None if at.group is None else np.full(len(centres), np.nan)
@@ -203,9 +202,9 @@ class Interpolator:
         self._repeated = repeated
         self._top = len(resolutions) - 1
         residuals = [replace(blocks, values=blocks.values - self.trend(blocks.locations)) for blocks in resolutions]
-        #: What the plane explains among the data. Where it has faded, that is unknown again.
         known = resolutions[-1].locations
-        plane = slice(1 + resolutions[-1].locations.ground.shape[1])
+        plane = slice(1 + known.ground.shape[1])
+        #: What the plane explains among the data. Where it has faded, that is unknown again.
         self._plane_variance = float(np.var(covariance.trend_terms(known)[:, plane] @ coefficients[plane, 0]))
         #: How much of the first resolution's share is solved locally.
         self._local_share = float(smoothstep(len(resolutions[0].noise), *TUNING.exact_kriging))
@@ -232,7 +231,8 @@ class Interpolator:
         twin: Array = np.full(len(at), -1)
         if self._repeated and own is None:  # Another reading at a sampled place shares its nugget.
             twin = np.where(neighbors.distance[:, 0] == 0, neighbors.index[:, 0], -1)
-        for tier in neighbors.tiers if self._local_share else ():
+        tiers = neighbors.tiers if self._local_share else []
+        for tier in tiers:
             if tier.resolution < max(self._top, 1):
                 for part in chunks(
                     len(tier.rows), _MATRICES // min(tier.index.shape[1], TUNING.kriging_neighbors) ** 2
@@ -245,7 +245,7 @@ class Interpolator:
                     variance[rows] += share * found[1]
                     left[rows] -= share
         rest = np.flatnonzero(left > 1e-9)
-        for part in chunks(len(rest), _CACHE // int(TUNING.exact_kriging.start)) if len(rest) else ():
+        for part in filled_chunks(len(rest), _CACHE // int(TUNING.exact_kriging.start)):
             rows = rest[part]
             place = None if own is None else neighbors.sample.place[own[rows]]
             found = self._exact(at[rows], np.where(self._top, -1, twin[rows]), place)

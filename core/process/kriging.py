@@ -128,7 +128,9 @@ class Posterior:
         for resolution, blocks in zip(self._sample.resolutions, self._blocks[:-1]):
             index, distance = nearest(resolution.tree, centre, max(_NEAREST))
             for count in _NEAREST:
-                if len(sets := np.flatnonzero(left & (distance[:, count - 1] > _AROUND * (radius + distance[:, 0])))):
+                surrounded = distance[:, count - 1] > _AROUND * (radius + distance[:, 0])
+                sets = np.flatnonzero(left & surrounded)
+                if len(sets):
                     known, factors = self._whitening(blocks, index[sets, :count])
                     yield sets, np.array(list(map(_solve, factors, prior(known, at[sets]))))
                     left[sets] = False

@@ -62,8 +62,10 @@ class PatchSystems:
         self._squared = [squared(k) for k in range(len(c.sills))]
         self._parts = c.parts(lambda k: squared(k) if k < 0 else self._squared[k].copy(), products)
         self._matrix = product(self._terms, self._terms.swapaxes(1, 2))
-        for part in [*self._parts, c.drift_error(squared, products)] if c.drift_ranges else self._parts:
+        for part in self._parts:
             self._matrix += part
+        if c.drift_ranges:
+            self._matrix += c.drift_error(squared, products)
         diagonal(self._matrix)[:] += c.nugget
 
     def solve(self, z: Array, site_variance: Array) -> None:
@@ -89,9 +91,9 @@ class PatchSystems:
         ones = np.ones_like(self.alpha)
 
         def plain(matrix: Array) -> tuple[Array, Array]:
-            return np.einsum("mij,mij->mi", inverse, matrix)[..., None], np.einsum("mij,mj->mi", matrix, alpha)[
-                ..., None
-            ]
+            trace = np.einsum("mij,mij->mi", inverse, matrix)
+            moved = np.einsum("mij,mj->mi", matrix, alpha)
+            return trace[..., None], moved[..., None]
 
         def lagged(matrix: Array, u: Array, k: Array, m: Array) -> tuple[Array, Array]:
             return _times_lags(inverse * matrix, ones, u, k, m), _times_lags(matrix, alpha, u, k, m)

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import TINY, Array, chunks, some
+from ..arrays import TINY, Array, filled_chunks, some
 from ..geometry.search import build_tree, spacing
 from ..inputs.sample import CHUNK, Locations, Sample
 from ..tuning import TUNING
@@ -104,7 +104,7 @@ class Drift:
             return at
         drift = np.empty((len(at), len(self.variables), 2))
         variance = np.zeros((len(at), 2))
-        for part in chunks(len(at), CHUNK) if len(at) else ():
+        for part in filled_chunks(len(at), CHUNK):
             for number, (variable, slopes) in enumerate(zip(self.variables, self.slopes)):
                 drift[part, number], own = variable(at[part], slopes)
                 variance[part] += own

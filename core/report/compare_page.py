@@ -115,7 +115,9 @@ class Advice:
     @property
     def tone(self) -> str:
         """``good``, ``mixed`` or ``bad``."""
-        return "bad" if self.best.trial.standing.short else "mixed" if self.doubtful or self.cautions() else "good"
+        if self.best.trial.standing.short:
+            return "bad"
+        return "mixed" if self.doubtful or self.cautions() else "good"
 
     def headline(self) -> str:
         if self.best.trial.standing.short:

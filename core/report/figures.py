@@ -63,7 +63,8 @@ def observed_against_predicted(evidence: Evidence) -> str:
     canvas = Canvas(PANEL, 420)
     both = np.r_[x, y]
     axes = Axes.chart(canvas, Axis.over(both, "Predicted"), Axis.over(both, "Observed"), top=30)
-    axes.ideal(*[[axes.up.low, axes.up.high]] * 2)
+    ends = [axes.up.low, axes.up.high]
+    axes.ideal(ends, ends)
     size = float(np.clip(110 / np.sqrt(len(rows)), 2.5, 6))
     key = ("Inside its interval", colours.BLUE), ("Outside", colours.VERMILION)
     for marked, (_, colour) in zip((hit, ~hit), key):

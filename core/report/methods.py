@@ -69,7 +69,12 @@ class FurtherInputs:
                 f"The standard deviation in '{self.error_field}' gave {self.with_error:,} of the readings an error of "
                 "their own, and the intervals are for the value without it."
             )
-        if ways := ["inside the study area"] * self.within + ["around barriers"] * self.barriers:
+        ways = []
+        if self.within:
+            ways.append("inside the study area")
+        if self.barriers:
+            ways.append("around barriers")
+        if ways:
             cut = f", which cut the observations into {self.parts:,} separate parts" if self.parts > 1 else ""
             sentences.append(f"Distance was measured {in_words(ways)}{cut}.")
         if self.edge_value is not None:
@@ -81,8 +86,12 @@ class FurtherInputs:
 
     def how_checked(self) -> list[str]:
         """Return the sentences that follow the coverage."""
-        drawn = "For a reading with an error, that counts a plausible true value, drawn from the model."
-        return [text for text in (drawn * bool(self.with_error), self.helped()) if text]
+        sentences = []
+        if self.with_error:
+            sentences.append("For a reading with an error, that counts a plausible true value, drawn from the model.")
+        if helped := self.helped():
+            sentences.append(helped)
+        return sentences
 
 
 CITATION = (
@@ -169,8 +178,13 @@ class Methods:
         return sentences
 
     def _prediction(self) -> list[str]:
-        edge = ["the distance to the edge"] * (self.further.edge_value is not None)
-        inputs = in_words(["location", *["time"] * self.timed, *edge, *(f"'{name}'" for name in self.variables)])
+        names = ["location"]
+        if self.timed:
+            names.append("time")
+        if self.further.edge_value is not None:
+            names.append("the distance to the edge")
+        names += [f"'{name}'" for name in self.variables]
+        inputs = in_words(names)
         predictor = _PREDICTORS[self.predictor]
         if self.own_model:
             sentences = [

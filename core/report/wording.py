@@ -80,7 +80,11 @@ def rough_share(share: float) -> str:
     >>> rough_share(0), rough_share(0.002), rough_share(0.214), rough_share(0.998)
     ('0%', 'under 1%', '21%', 'over 99%')
     """
-    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
+    if 0 < share < 0.005:
+        return "under 1%"
+    if 0.995 <= share < 1 - 1e-9:
+        return "over 99%"
+    return f"{share:.0%}"
 
 
 def with_unit(number: str, unit: str) -> str:

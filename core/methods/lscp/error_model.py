@@ -116,7 +116,9 @@ class RegressorBuilder:
 
     def bias_penalty(self, pairs: Neighborhood) -> Array:
         """Return the ridge penalty on each column of ``bias``: among the data, in gaps, and at repeats."""
-        factors = [1, max(len(pairs.sd) / TUNING.pairs_in_gaps, 2), *[1] * self.repeated]
+        factors = [1, max(len(pairs.sd) / TUNING.pairs_in_gaps, 2)]
+        if self.repeated:
+            factors.append(1)
         return TUNING.bias_penalty * np.repeat(factors, pairs.shifts.shape[1] + 1)
 
 

@@ -113,7 +113,8 @@ def _freedom(sample: Sample, process: Process) -> Array:
     stations = some(sample.station_tree.data, TUNING.enough_rows, np.random.default_rng(0))
     variogram = c.semivariance(LAGS) + c.nugget + c.replicate + TINY * LAGS
     counts = dict[float, int]()
-    for apart in (independent := np.interp(TUNING.independent_share * variogram, variogram, LAGS)):
+    independent = np.interp(TUNING.independent_share * variogram, variogram, LAGS)
+    for apart in independent:
         sample.check()
         counts[apart] = counts.get(apart) or count_apart(stations, apart)
     places = _falling([counts[apart] for apart in independent])

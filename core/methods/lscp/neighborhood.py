@@ -15,7 +15,7 @@ from typing import Callable
 
 import numpy as np
 
-from ...arrays import TINY, Array, chunks, smoothstep
+from ...arrays import TINY, Array, filled_chunks, smoothstep
 from ...geometry.search import Tier, nearest, soft_nearest
 from ...inputs.sample import CHUNK, Locations, Neighbors, Sample
 from ...models.base import Learner, Predictor
@@ -68,9 +68,10 @@ class Residuals:
     def of(self, resolution: int, index: Array) -> tuple[Array, Array]:
         """Return the weight and the columns of some blocks. Safe to call from several threads."""
         rows, weight, table, filled = self._table(resolution)
-        if len(new := np.unique(index[~filled[index]])):
+        new = np.unique(index[~filled[index]])
+        if len(new):
             missing = np.unique(rows[new][~self._known[rows[new]]])
-            for part in chunks(len(missing), CHUNK) if len(missing) else ():
+            for part in filled_chunks(len(missing), CHUNK):
                 self._compute(missing[part])
             table[new, SIGNED:] = self._by_row[rows[new]].mean(axis=1)
             filled[new] = True
@@ -215,9 +216,8 @@ class NeighborhoodSummarizer:
         if not self._c.grouped:
             return lag
         known = False if at.group is None else np.isin(at.group, self._groups)
-        raised = np.interp(
-            self._c.semivariance(lag) + self._c.group_sill, self._c.semivariance(LAGS) + TINY * LAGS, LAGS
-        )
+        variogram = self._c.semivariance(LAGS) + TINY * LAGS
+        raised = np.interp(self._c.semivariance(lag) + self._c.group_sill, variogram, LAGS)
         return np.where(known, lag, np.maximum(lag, np.minimum(raised, 2 / np.sqrt(self._sample.group_count + 1))))
 
     def _lone_readings(self, neighbors: Neighbors, centre: Array) -> Array:
