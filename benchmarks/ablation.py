@@ -6,9 +6,7 @@ import argparse
 import copy
 import json
 from collections import defaultdict
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,11 +16,10 @@ import numpy as np
 import trials
 import whole_map
 from common import Case, header, row
-from rules import AREAS, RULES, Rule
+from rules import AREAS, RULES, Rule, without
 from spatial_conformal.core import Progress, SpatialConformal
 from spatial_conformal.core.arrays import Array
 from spatial_conformal.core.calibration import metrics
-from spatial_conformal.core.tuning import TUNING
 
 SERIAL = Progress(threads=1)
 #: The cases that are quick enough to fit once for each rule. The last is tested in gaps, and thinned to ``_MOST_ROWS``.
@@ -77,16 +74,6 @@ def _case(folder: Path, name: str, fold: int) -> Problem:
     return Problem((f"`{name}`",), fit, case.coords[test], case.features(test), case.y[test], threshold)
 
 
-@contextmanager
-def _without(rule: Rule) -> Iterator[None]:
-    before = {name: getattr(TUNING, name) for name in rule.off}
-    vars(TUNING).update(rule.off)
-    try:
-        yield
-    finally:
-        vars(TUNING).update(before)
-
-
 def _measure(model: SpatialConformal, p: Problem, areas: bool) -> dict[str, float]:
     """Return coverages less the level asked for, and scores."""
     found, alpha = (
@@ -135,7 +122,7 @@ def _ablate(rules: list[Rule], make: Callable[[], Problem]) -> tuple[tuple[str, 
         if (rule.applies and not rule.applies(model)) or (rule.step == AREAS and problem.whole is None):
             results.append(results[0])
             continue
-        with _without(rule):
+        with without(rule.off):
             results.append(_measure(_refitted(model, problem, 1 if rule.refits else rule.step), problem, rule.areas))
     return problem.kinds, results
 

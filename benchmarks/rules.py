@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Callable
 
 from spatial_conformal.core import SpatialConformal
-from spatial_conformal.core.tuning import BySize, Prior, Transition
+from spatial_conformal.core.tuning import TUNING, BySize, Prior, Transition
 
 NEVER = 1e9
 #: Stands for a step, in the rules that only the intervals of areas have.
@@ -24,6 +26,17 @@ class Rule:
     areas: bool = False
     #: Whether the process must be fitted again although the step comes after it.
     refits: bool = False
+
+
+@contextmanager
+def without(off: dict[str, Any]) -> Iterator[None]:
+    """Change numbers of ``TUNING`` for a while."""
+    before = {name: getattr(TUNING, name) for name in off}
+    vars(TUNING).update(off)
+    try:
+        yield
+    finally:
+        vars(TUNING).update(before)
 
 
 def _field(model: SpatialConformal) -> Any:

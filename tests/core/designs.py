@@ -83,3 +83,15 @@ def curved_passes(seed, count=18):
     xy = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
     y = 0.4 * field(rng)(xy) + rng.normal(0, 6, count)[number] + rng.normal(0, 2, len(xy))
     return tuple((xy[rows], y[rows], number[rows]) for rows in (number % 4 != 2, number % 4 == 2))
+
+
+def falling_wells(seed):
+    """Wells fall steadily for eight years. Also returns the cells, their readings and their true values in year 10."""
+    rng = np.random.default_rng(seed)
+    wells = rng.random((25, 2))
+    base = smooth(rng)
+    well, year = np.indices((25, 8)).reshape(2, -1)
+    y = 40 + base(wells[well]) - 0.7 * year + rng.normal(0, 0.2, 200)
+    cells = grid(rng, 30) + 0.004
+    truth = 40 + base(cells) - 7
+    return (wells[well], y, year), (cells, truth + rng.normal(0, 0.2, len(cells)), truth)

@@ -2,10 +2,18 @@
 
 from functools import cache
 
+import designs
 import numpy as np
-from spatial_conformal.core import simulate
+from spatial_conformal.core import SpatialConformal, simulate
 
 scenario = cache(simulate)
+
+
+@cache
+def surveyed(design, seed):
+    """Return the default's fit to a survey. Tests share it, so none may ask for it while ``TUNING`` is changed."""
+    (xy, y, _), _ = designs.survey(design, seed)
+    return SpatialConformal().fit(xy, y)
 
 
 def coverage(found, y):

@@ -45,15 +45,23 @@ def beside_wall(seed, **given):
 
 
 @cache
-def walled():
-    return beside_wall(0, barriers=WALL)
+def _fitted(seed, wall):
+    return beside_wall(seed, barriers=WALL if wall else None)
+
+
+def walled(seed=0):
+    return _fitted(seed, True)
+
+
+def unwalled(seed):
+    return _fitted(seed, False)
 
 
 def test_a_value_does_not_leak_across_a_line():
     rng, errors, shares = np.random.default_rng(9), [], []
     cells = np.column_stack([rng.uniform(0.4, 1, 500), rng.uniform(0.45, 0.55, 500)])
     for seed in range(4):
-        found, plain = (beside_wall(seed, barriers=one).predict_interval(cells) for one in (WALL, None))
+        found, plain = (model.predict_interval(cells) for model in (walled(seed), unwalled(seed)))
         errors.append([np.std(one.prediction - arms(cells)) for one in (found, plain)])
         shares.append(coverage(found, arms(cells) + rng.normal(0, 0.5, 500)))
     assert np.mean(errors, axis=0)[0] < 0.25 * np.mean(errors, axis=0)[1]
@@ -85,7 +93,8 @@ def test_a_pond_smaller_than_a_square_of_the_lattice_is_not_smoothed_over():
 
 def test_a_barrier_out_of_the_way_changes_little():
     cells = grid(15)
-    found, plain = (beside_wall(1, barriers=one).predict_interval(cells) for one in (line((3, 0), (3, 1)), None))
+    found = beside_wall(1, barriers=line((3, 0), (3, 1))).predict_interval(cells)
+    plain = unwalled(1).predict_interval(cells)
     assert np.std(found.prediction - plain.prediction) < 0.05 * plain.width.mean()
     np.testing.assert_allclose(found.distance, plain.distance, atol=1e-5)
 

@@ -69,10 +69,10 @@ def test_a_group_is_hidden_whole(design):
 
 
 def test_every_method_takes_barriers():
-    result = compare(SpatialConformal(), COORDS, Y, barriers=WALL, methods=["kriging", "gscp"])
+    result = compare(SpatialConformal(model="linear"), COORDS, Y, barriers=WALL, methods=["kriging", "gscp"])
     assert [trial.used for trial in result.trials] == [("barriers",)] * 2
     train, test = first_fold(result)
-    model = SpatialConformal(method="gscp").fit(COORDS[train], Y[train], barriers=WALL)
+    model = SpatialConformal(method="gscp", model="linear").fit(COORDS[train], Y[train], barriers=WALL)
     np.testing.assert_allclose(result.trials[1].intervals.upper[test], model.predict_interval(COORDS[test]).upper)
 
 

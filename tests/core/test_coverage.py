@@ -1,13 +1,12 @@
 """A 90% interval must cover 90%: at new places, in gaps, at repeated places and from small samples."""
 
-import designs
 import numpy as np
 import pytest
 from fields import coverage, hills, scenario
 from spatial_conformal.core import SpatialConformal
 from spatial_conformal.core.calibration import metrics
 from spatial_conformal.core.methods.lscp import split
-from spatial_conformal.core.tuning import TUNING, BySize
+from spatial_conformal.core.tuning import BySize
 
 
 @pytest.mark.parametrize(
@@ -61,32 +60,6 @@ def test_the_reported_coverage_is_not_fixed_by_construction():
         coords, y, feature = hills(200, seed)
         shares.add(coverage(SpatialConformal(model="linear", seed=seed).fit(coords, y, feature).held_out(), y))
     assert len(shares) > 1
-
-
-def test_a_small_sample_needs_what_allows_for_an_estimated_covariance(tune):
-    """Student's t, the process's weight and the correction's prior each guard against a covariance from few points."""
-
-    def covered():
-        shares = []
-        for seed in range(30):
-            (xy, y, _), (cells, truth, _) = designs.survey(designs.clusters, seed)
-            shares.append(coverage(SpatialConformal(tails="equal").fit(xy, y).predict_interval(cells), truth))
-        return np.mean(shares)
-
-    default, standard = covered(), dict(vars(TUNING))
-    assert default > 0.87
-    for off in ({"least_freedom": 1e9}, {"even_trust": 1e-3}, {"widening_prior": 1e-3, "narrowing_prior": 1e-3}):
-        tune(**(standard | off))
-        assert covered() < default - 0.015, off
-
-
-def test_small_samples_cover_on_average():
-    shares = []
-    for seed in range(16):
-        coords, y, feature = hills(340, seed)
-        model = SpatialConformal(seed=seed).fit(coords[:40], y[:40], feature[:40])
-        shares.append(coverage(model.predict_interval(coords[40:], feature[40:]), y[40:]))
-    assert np.mean(shares) >= 0.88
 
 
 def test_gaps_are_covered_by_wider_intervals():

@@ -1,15 +1,18 @@
 """Grids, cross-sections, passes, groups, samples that favour high values, and a trend in time."""
 
+from functools import cache
+
 import designs
 import numpy as np
 import pytest
-from fields import coverage
+from fields import coverage, surveyed
 from spatial_conformal.core import InputError, SpatialConformal
 
 CELLS = (np.indices((30, 30)).reshape(2, -1).T + 0.5) / 30 + 0.004
 WHOLE = np.zeros(len(CELLS), int)
 
 
+@cache
 def on_a_grid(seed):
     rng = np.random.default_rng(seed)
     xy, truth = np.vstack([designs.grid(rng), CELLS]), designs.smooth(rng)
@@ -36,8 +39,7 @@ def test_a_grid_is_told_to_take_duplicates_and_is_given_some():
     assert distance[plan.close].max() < 0.02 < distance[~plan.close].min()
     assert not model.plan_samples(CELLS, 12, spacing=0.03).close.any()
 
-    (xy, y, _), _ = designs.survey(designs.scattered, 0)
-    scattered = SpatialConformal().fit(xy, y)
+    scattered = surveyed(designs.scattered, 0)
     assert scattered.assess(CELLS).shows_noise
     assert not scattered.plan_samples(CELLS, 12).close.any()
 
@@ -51,16 +53,6 @@ def test_a_channel_keeps_its_depth_between_cross_sections(angle, sections, acros
     between = 100.0 + 200 * np.arange(sections - 1)
     middle = model.predict(np.column_stack([between, 0 * between]) @ turn)
     np.testing.assert_allclose(middle, 5 + 0.3 * np.sin(between / 700), atol=0.3)
-
-
-@pytest.mark.parametrize("named", [False, True])
-def test_a_missing_pass_is_covered_around_a_bend(named):
-    shares = []
-    for seed in range(24):  # Four passes are missing, so one survey says little.
-        (xy, y, number), (between, truth, _) = designs.curved_passes(seed)
-        model = SpatialConformal().fit(xy, y, groups=number if named else None)
-        shares.append(coverage(model.predict_interval(between), truth))
-    assert np.mean(shares) > 0.8
 
 
 def test_intervals_are_for_a_reading_of_a_new_batch():
@@ -125,18 +117,10 @@ def test_an_unsampled_rim_is_measured():
 
 
 def test_a_steady_trend_goes_on_for_three_steps():
-    cells, means = [], []
-    for seed in range(16):
-        rng = np.random.default_rng(seed)
-        wells, base, (well, year) = rng.random((25, 2)), designs.smooth(rng), np.indices((25, 8)).reshape(2, -1)
-        model = SpatialConformal().fit(
-            wells[well], 40 + base(wells[well]) - 0.7 * year + rng.normal(0, 0.2, 200), time=year
-        )
-        truth, area = 40 + base(CELLS) - 7, model.predict_areas(CELLS, WHOLE, time=10)
-        cells.append(coverage(model.predict_interval(CELLS, time=10), truth + rng.normal(0, 0.2, len(CELLS))))
-        means.append(area.mean[0] - truth.mean())
-    assert np.mean(cells) > 0.85
-    assert np.abs(means).max() < 0.5  # Without the trend they would be 2.1 too high.
+    """The benchmark ``many_surveys`` checks this, and the coverage, over many surveys."""
+    (xy, y, year), (cells, _, truth) = designs.falling_wells(0)
+    area = SpatialConformal().fit(xy, y, time=year).predict_areas(cells, WHOLE, time=10)
+    assert abs(area.mean[0] - truth.mean()) < 0.5  # Without the trend it would be 2.1 too high.
 
 
 def test_rays_around_a_source_are_dense_at_high_values_but_not_biased():

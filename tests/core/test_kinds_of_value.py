@@ -1,5 +1,7 @@
 """Zeros, counts, caps and lone readings."""
 
+from functools import cache
+
 import designs
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ CELLS = (np.indices((30, 30)).reshape(2, -1).T + 0.5) / 30
 WHOLE = np.zeros(len(CELLS), int)
 
 
+@cache
 def drawn(seed, read, count=120):
     """Return a model of readings that are a function of a latent field, and the readings at the cells."""
     rng = np.random.default_rng(seed)

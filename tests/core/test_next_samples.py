@@ -22,12 +22,12 @@ def test_suggested_points_beat_random_ones_and_keep_their_promise():
     ratios, promised, gained = [], [], []
     for seed in range(6):
         truth, xy, model = survey(seed)
-        plan, errors = model.plan_samples(CELLS, 15), []
-        for added in (CELLS[:0], CELLS[plan.indices], np.random.default_rng(seed + 50).random((15, 2))):
+        plan = model.plan_samples(CELLS, 15)
+        models = [model]
+        for added in (CELLS[plan.indices], np.random.default_rng(seed + 50).random((15, 2))):
             more = np.r_[xy, added]
-            errors.append(
-                np.sqrt(np.mean((SpatialConformal().fit(more, truth(more)).predict(CELLS) - truth(CELLS)) ** 2))
-            )
+            models.append(SpatialConformal().fit(more, truth(more)))
+        errors = [np.sqrt(np.mean((one.predict(CELLS) - truth(CELLS)) ** 2)) for one in models]
         ratios.append(errors[1] / errors[2])
         promised.append(1 - plan.error[-1] / plan.error[0])
         gained.append(1 - errors[1] / errors[0])

@@ -29,7 +29,7 @@ def score(found, truth):
 
 
 @cache
-def fitted(seed, rows=(0, 400)):
+def fitted(seed, rows):
     xy, y, second = pair(seed)
     given = rows and (xy[slice(*rows)], {"sensor": second[slice(*rows)]})
     return SpatialConformal().fit(xy[:40], y[:40], secondary=given)
@@ -48,12 +48,13 @@ def test_a_second_variable_narrows_the_intervals_and_they_hold(rows):
 
 def test_hidden_rows_lack_the_second_variable_as_cells_do():
     xy, y, _ = pair(0)
-    model = fitted(0)
+    model = fitted(0, (0, 400))
     at_cells, at_readings = (np.std(model.predict(xy[rows]) - y[rows]) for rows in (CELLS, slice(40, 400)))
     assert at_readings < 0.6 * at_cells
-    assert model.secondary_gain().rmse == pytest.approx(at_cells, rel=0.3)
-    assert model.secondary_gain().helped
-    assert model.secondary_gain().readings == {"sensor": 400}
+    gain = model.secondary_gain()
+    assert gain.rmse == pytest.approx(at_cells, rel=0.3)
+    assert gain.helped
+    assert gain.readings == {"sensor": 400}
 
 
 def test_noise_costs_little_and_is_said_not_to_help():

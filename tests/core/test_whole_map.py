@@ -3,7 +3,7 @@
 import designs
 import numpy as np
 import pytest
-from fields import coverage, hills
+from fields import coverage, hills, surveyed
 from spatial_conformal.core import SpatialConformal
 from spatial_conformal.core.calibration.metrics import interval_score
 from spatial_conformal.core.settings import MODELS
@@ -18,29 +18,13 @@ def wave(xy):
     return 50 + 20 * np.sin(7 * xy[:, 0] + 1) + 15 * np.cos(5 * xy[:, 1])
 
 
-#: Each design with the least and the greatest share of its map that should count as checked.
-SPREAD_OUT = {designs.scattered: (0.95, 1), designs.lopsided: (0.4, 1)}
-IN_GROUPS = {
-    designs.clusters: (0, 0.3),
-    designs.transect: (0, 0.4),
-    designs.stations: (0, 0.01),
-    designs.shifted_stations: (0, 0.01),
-}
-
-
-@pytest.mark.parametrize(("checked", "seeds"), [(SPREAD_OUT, 24), (IN_GROUPS, 16)], ids=["spread out", "in groups"])
-def test_the_map_is_covered_and_what_was_not_checked_is_far(checked, seeds):
-    """One map's coverage varies by 6 points or, from a few groups, by 13. The limits allow over two standard errors."""
-    shares = []
-    for design, (least, most) in checked.items():
-        far = []
-        for seed in range(seeds):
-            sample, cells = designs.survey(design, seed)
-            (found,) = mapped(sample, cells, tails="equal")
-            shares.append(coverage(found, cells[1]))
-            far.append(found.far.mean())
-        assert least <= 1 - np.mean(far) <= most, design.__name__
-    assert 0.865 < np.mean(shares) < 0.94
+@pytest.mark.parametrize(
+    ("design", "least", "most"), [(designs.scattered, 0.95, 1), (designs.clusters, 0, 0.3), (designs.stations, 0, 0.01)]
+)
+def test_what_was_not_checked_is_far(design, least, most):
+    """The benchmark ``many_surveys`` checks this, and the coverage, over many surveys of more designs."""
+    _, (cells, _, _) = designs.survey(design, 0)
+    assert least <= 1 - surveyed(design, 0).predict_interval(cells).far.mean() <= most
 
 
 def test_a_skewed_field_scores_better_than_plain_kriging():
