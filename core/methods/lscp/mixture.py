@@ -9,7 +9,7 @@ the number of independent pairs at a location's lag. The process's part allows f
 were fitted to n places (Akaike's final prediction error), and its variance is known with ν degrees of freedom.
 
 Step 11 adds what hidden rows cannot show, since they are themselves samples (method.md, eq. 11).
-Each function takes and gives (locations, levels) latent quantiles at ``LEVELS``.
+Each of its functions takes and gives (locations, levels) latent quantiles at ``LEVELS``.
 """
 
 from __future__ import annotations
