@@ -17,19 +17,32 @@ from .decisions.next_samples import Plan, plan_samples
 from .decisions.secondary_gain import SecondaryGain, secondary_gain
 from .errors import NOT_CONVERGED, FitWarning, InputError
 from .fit import Fit
-from .geometry.detours import APART
 from .inputs.boundaries import Boundaries
-from .inputs.observations import Observations
+from .inputs.mistakes import find_strays
 from .inputs.second_variables import second_variables
 from .inputs.standardizer import Roles
-from .inputs.strays import find_strays
-from .inputs.table import PointTable, censoring_codes, floats, group_numbers, one_for_each, reading_errors
+from .inputs.table import (
+    Observations,
+    PointTable,
+    area_labels,
+    censoring_codes,
+    floats,
+    group_numbers,
+    one_for_each,
+    stated_error,
+)
 from .intervals import Intervals
 from .process.variogram import Variogram
 from .progress import Progress
-from .settings import Settings
+from .settings import Settings, number, optional_number, whole_number
 
 _ROLES = {"geographic": False, "categorical": (), "prediction_column": None, "feature_names": ()}
+
+
+def _check_default_only(inputs: Sequence[str], settings: Settings) -> None:
+    """Refuse any other method if inputs were given that only the default can use."""
+    if inputs and not settings.default_method:
+        raise InputError(f"{inputs[0]} need the method lscp with CALIBRATION=cross.")
 
 
 class SpatialConformal:
@@ -66,7 +79,9 @@ class SpatialConformal:
         **settings: Any,
     ) -> None:
         self.settings = Settings(alpha=alpha, **settings)
-        self.geographic, self.categorical, self.feature_names = geographic, categorical, feature_names
+        self.geographic = geographic
+        self.categorical = categorical
+        self.feature_names = feature_names
         self.prediction_column = prediction_column
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -126,13 +141,15 @@ class SpatialConformal:
             progress: Progress reports, cancellation and the number of threads.
         """
         points = PointTable.check(coords, features, time)
-        y, codes = one_for_each(floats(y, "y"), "y", len(points)), censoring_codes(censored, len(points))
-        self._check_default_only(
-            {"Groups": groups, "Errors of readings": error, "Second variables": secondary, "Edge values": edge}
-        )
+        y = one_for_each(floats(y, "y"), "y", len(points))
+        codes = censoring_codes(censored, len(points))
+        inputs = {"Groups": groups, "Errors of readings": error, "Second variables": secondary, "Edge values": edge}
+        default_only = [name for name, given in inputs.items() if given is not None]
+        _check_default_only(default_only, self.settings)
         if secondary is not None and self.settings.model not in ("auto", "kriging"):
             raise InputError("Second variables need the MODEL auto or kriging.")
-        group, progress = group_numbers(groups, len(points)), progress or Progress()
+        group = group_numbers(groups, len(points))
+        progress = progress or Progress()
         roles = Roles.of(points, self.feature_names, self.categorical, self.prediction_column)
         vars(self).pop("_fit", None)  # A fit that fails must not leave half of an earlier one in use.
         #: The names of the explanatory variables, and whether distance is taken on the ellipsoid.
@@ -147,15 +164,19 @@ class SpatialConformal:
         #: Marks the rows that were fitted.
         self.used_ = used = np.isfinite(y) & roles.predictable(points)
         self._points = points
-        usable = Observations(points, y, codes, group, reading_errors(error, used))[used]
-        others, boundaries = second_variables(secondary, points), Boundaries.check(barriers, within, edge, points.crs)
+        self._default_only = default_only
+        usable = Observations(points, y, codes, group, stated_error(error, used))[used]
+        others = second_variables(secondary, points)
+        boundaries = Boundaries.check(barriers, within, edge, points.crs)
         self._adopt(Fit(usable, others, boundaries, roles, self.geographic_, self.settings, progress))
         #: ``y``, with a plausible draw for each non-detect or reading with an error. Held-out coverage counts these.
         self.completed_ = y.copy()
         self.completed_[used] = self._fit.y
-        #: How far each row lay outside the water: 0 if inside, and inf if too far to count as in it. And the number of
-        #: parts with observations that the barriers cut off from each other.
-        self.moved_in_, self.parts_, space = np.zeros(len(y)), 1, self._fit.scales.space
+        #: How far each row lay outside the water: 0 if inside, and inf if too far to count as in it.
+        self.moved_in_ = np.zeros(len(y))
+        #: The number of parts with observations that the barriers cut off from each other.
+        self.parts_ = 1
+        space = self._fit.scales.space
         if space.detours is not None:
             self.moved_in_[used] = space.unit * space.detours.waters.locate(space.plane(usable.points.coords))[2]
             self.parts_ = space.detours.parts
@@ -163,22 +184,26 @@ class SpatialConformal:
             warnings.warn(NOT_CONVERGED, FitWarning, stacklevel=2)
         return self
 
-    def _check_default_only(self, inputs: dict[str, Any]) -> None:
-        for name, given in inputs.items():
-            if given is not None and not self.settings.default_method:
-                raise InputError(f"{name} need the method lscp with CALIBRATION=cross.")
-
     def _adopt(self, fit: Fit) -> None:
-        self._fit, self._areas, space = fit, list[AreaModel](), fit.scales.space
-        #: The predictor used, and the settings chosen from the data or given.
-        self.model_, self.chosen_ = fit.settings.model, dict(fit.method.chosen)
+        self._fit = fit
+        self._areas = list[AreaModel]()
+        space = fit.scales.space
+        #: The predictor used.
+        self.model_ = fit.settings.model
+        #: The settings chosen from the data or given.
+        self.chosen_ = dict(fit.method.chosen)
         if fit.sample.locations.timed:
             self.chosen_["distance_per_time"] = space.time_rate * space.unit / space.time_unit
-        #: The lower limit in force, the variables left out as constant, and the distance beyond which a point is far.
-        self.minimum_, self.constant_features_ = fit.scales.target.minimum, fit.scales.encoder.constant
+        #: The minimum in force.
+        self.minimum_ = fit.scales.target.minimum
+        #: The variables left out as constant.
+        self.constant_features_ = fit.scales.encoder.constant
+        #: The distance beyond which a point is far.
         self.reach_ = fit.method.reach * space.unit
-        #: The upper limit in force, and whether the search for the covariance reached a maximum of the likelihood.
-        self.maximum_, self.converged_ = fit.target.maximum, fit.converged
+        #: The maximum in force.
+        self.maximum_ = fit.target.maximum
+        #: Whether the search for the covariance reached a maximum of the likelihood.
+        self.converged_ = fit.converged
         #: Whether trees took part in the predictor ``auto``. Without an explanatory variable it is kriging alone.
         self.blended_ = self.model_ == "auto" and bool(fit.scales.columns)
 
@@ -196,10 +221,15 @@ class SpatialConformal:
         return points
 
     def with_method(self, method: str, *, progress: Progress | None = None) -> SpatialConformal:
-        """Return another method fitted to the same data, with the same kind of predictor."""
+        """Return another method fitted to the same data, with the same kind of predictor.
+
+        Like ``fit``, it refuses a method that cannot use the groups, errors, second variables or edge value given.
+        """
+        fit = self._fitted
         other = copy.copy(self)
         other.settings = replace(self.settings, method=method)
-        other._adopt(self._fitted.refit(other.settings, progress or Progress()))
+        _check_default_only(self._default_only, other.settings)
+        other._adopt(fit.refit(other.settings, progress or Progress()))
         return other
 
     def predict_interval(
@@ -221,8 +251,12 @@ class SpatialConformal:
             cell_size: Says that the points are cells of a grid with this spacing. Without explanatory variables
                 they are then interpolated from a coarser lattice where that does not show, which is much quicker.
         """
-        points, levels = self._table(coords, features, time), floats(quantiles, "levels").ravel()
-        return self._marking_cut_off(self._fit.predict(points, threshold, levels, cell_size, progress or Progress()))
+        points = self._table(coords, features, time)
+        levels = floats(quantiles, "levels").ravel()
+        threshold = optional_number(threshold, "THRESHOLD")
+        cell_size = optional_number(cell_size, "cell_size")
+        found = self._fit.predict(points, threshold, levels, cell_size, progress or Progress())
+        return self._fit.marking_cut_off(found)
 
     def predict(self, coords: Any, features: Any = None, time: Any = None) -> Array:
         """Return the point predictions alone."""
@@ -241,17 +275,14 @@ class SpatialConformal:
 
         A row that had no target gets an ordinary prediction.
         """
-        fit, progress, levels = self._fitted, progress or Progress(), floats(quantiles, "levels").ravel()
+        fit = self._fitted
+        progress = progress or Progress()
+        levels = floats(quantiles, "levels").ravel()
+        threshold = optional_number(threshold, "THRESHOLD")
         result = Intervals.blank(len(self._points), len(levels))
         result[self.used_] = fit.held_out(threshold, levels, progress.part(0, 0.7))
         result[~self.used_] = fit.predict(self._points[~self.used_], threshold, levels, None, progress.part(0.7, 1))
-        return self._marking_cut_off(result)
-
-    def _marking_cut_off(self, found: Intervals) -> Intervals:
-        """Give an infinite distance where no way leads to an observation. ``APART`` only stands in for that."""
-        if self._fit.scales.space.detours is None:
-            return found
-        return replace(found, distance=np.where(found.distance > (APART - 1) * self._fit.unit, np.inf, found.distance))
+        return fit.marking_cut_off(result)
 
     def coverage_curve(self, *, progress: Progress | None = None) -> list[tuple[float, int, int]]:
         """Return, for a range of nominal coverages: the nominal share, the rows covered, the rows tried."""
@@ -295,8 +326,11 @@ class SpatialConformal:
             weights: The size of each cell, or of its part inside the area. By default they count equally.
             cell_size: As for ``predict_interval``.
         """
-        points, progress = self._table(coords, features, time), progress or Progress()
-        labels = one_for_each(np.asarray(labels), "labels", len(points))
+        points = self._table(coords, features, time)
+        progress = progress or Progress()
+        labels = area_labels(labels, len(points))
+        threshold = optional_number(threshold, "THRESHOLD")
+        cell_size = optional_number(cell_size, "cell_size")
         weights = (
             np.ones(len(points))
             if weights is None
@@ -327,6 +361,9 @@ class SpatialConformal:
         """
         candidates = self._table(coords, features, time)
         mapped = candidates if cells is None else self._table(*cells)
+        count = whole_number(count, "COUNT")
+        threshold = optional_number(threshold, "THRESHOLD")
+        spacing = number(spacing, "SPACING")
         return plan_samples(self._fit, candidates, mapped, count, threshold, spacing, progress or Progress())
 
     def suggest(self, coords: Any, count: int, features: Any = None, time: Any = None, **options: Any) -> Array:

@@ -1,6 +1,7 @@
-"""Draw the errors of areas' cells together, as correlated normal scores that pass through each cell's distribution.
+"""Choose the few cells that stand for each area, and draw their errors together.
 
-Areas with equally many cells are drawn as one stack. The first axis of every array here is the area.
+The errors are correlated normal scores that pass through each cell's distribution. Areas with equally many cells are
+drawn as one stack, in which the first axis of every array is the area.
 """
 
 from __future__ import annotations
@@ -10,13 +11,65 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import TINY, Array, diagonal
+from ..arrays import TINY, Array, diagonal, ranges
 from ..calibration.distribution import MASS, NORMAL_SCORES
 from ..fit import Fit
 from ..joint import Cells, JointDistribution
 from ..products import product
 from ..progress import Progress
 from ..tuning import TUNING
+
+#: Without explanatory variables, fewer cells do where the errors in an area are much alike. Each number of cells does
+#: if the semivariance across the area is below its share of that to the nearest observation.
+_SHARE_BY_CELLS = {9: 0.3, 4: 0.15}
+_GOLDEN = (np.sqrt(5) - 1) / 2
+#: Weights are added up as whole numbers, this many to an area, so that no area's rounding reaches the next.
+_WHOLE = 2.0**40
+
+
+def _wanted(fit: Fit, joint: JointDistribution, low: Array, high: Array) -> Array:
+    corner, centre = (fit.positions(coords) for coords in (low, (low + high) / 2))
+    radius = 5 / 4 * np.linalg.norm(corner - centre, axis=1)
+    tree = fit.stations
+    near = tree.query_ball_point(centre, radius, return_length=True)
+    count = np.minimum(TUNING.base_stand_ins + TUNING.stand_ins_per_station * near, TUNING.most_stand_ins)
+    if fit.points.features:
+        return np.maximum(count, 3 * TUNING.base_stand_ins)
+    across = joint.semivariance(radius)
+    outside = joint.semivariance(tree.query(centre)[0])
+    for fewer, share in _SHARE_BY_CELLS.items():
+        count[across < share * outside] = fewer
+    return count
+
+
+def stand_ins(
+    fit: Fit, joint: JointDistribution, coords: Array, weights: Array, sizes: Array
+) -> tuple[Array, Array, Array]:
+    """Return cells spread evenly over each area, the share of it that each stands for, and their number in each.
+
+    The cells come area by area, ``sizes`` in each, with weights that add up to 1 in each. So does the result.
+    """
+    area = np.repeat(np.arange(len(sizes)), sizes)
+    first = np.cumsum(sizes) - sizes
+    low, high = np.minimum.reduceat(coords, first), np.maximum.reduceat(coords, first)
+    count = _wanted(fit, joint, low, high)
+    span = high - low
+    span += TINY * span.max(axis=1, keepdims=True) + (span.max(axis=1, keepdims=True) == 0)
+    strips = np.clip(np.sqrt(count * span[:, 0] / span[:, 1]), 1, count).astype(int)
+    strip = ((coords[:, 0] - low[area, 0]) * (strips / span[:, 0])[area]).astype(int)
+    # Up one strip, down the next.
+    order = np.lexsort((coords[:, 0], coords[:, 1] * (1 - 2 * (strip % 2)), area * TUNING.most_stand_ins + strip))
+
+    running = np.r_[0, np.cumsum(np.ceil(weights[order] * _WHOLE).astype(np.int64))]
+    thinned = np.flatnonzero(sizes > count)
+    owner, step = ranges(np.zeros(len(thinned), int), count[thinned])
+    owner = thinned[owner]
+    position = (step + (step * _GOLDEN + 0.5) % 1) / count[owner]
+    hit = np.searchsorted(running, running[first[owner]] + (position * _WHOLE).astype(np.int64), "right") - 1
+    shares = np.where((sizes > count)[area], np.bincount(hit, minlength=len(area)) / count[area], weights[order])
+    kept = shares > 0
+    return order[kept], shares[kept], np.bincount(area[kept], minlength=len(sizes))
+
 
 #: Rounding in the correlations may not shrink the variance of a mean below this share of the drawn one.
 _LEAST_VARIANCE = 1e-1
@@ -64,7 +117,8 @@ class AreaDraws:
     """Holds what all areas share: the errors' covariance, its check on hidden areas, and one set of draws."""
 
     def __init__(self, fit: Fit, joint: JointDistribution, progress: Progress) -> None:
-        self._joint, self.factor = joint, joint.area_factor(progress)
+        self._joint = joint
+        self.factor = joint.area_factor(progress)
         rng = np.random.default_rng([fit.settings.seed, 3])
         half = rng.standard_normal((TUNING.most_stand_ins, TUNING.draws // 2))
         self._normals = np.hstack([half, -half]).astype(np.float32)
@@ -73,7 +127,8 @@ class AreaDraws:
     def __call__(self, cells: Cells, weights: Array, counts: Array, threshold: float | None) -> Draws:
         """Draw for areas of ``counts`` cells, which ``cells`` stand for in the shares ``weights``."""
         size = weights.shape[1]
-        table, noise = cells.distribution.table.reshape(*weights.shape, -1), cells.noise.reshape(weights.shape)
+        table = cells.distribution.table.reshape(*weights.shape, -1)
+        noise = cells.noise.reshape(weights.shape)
         matrix = self._joint.covariances(cells.locations.reshaped(*weights.shape))
         scale = np.sqrt((1 - noise) / diagonal(matrix))
         matrix *= scale[:, :, None] * scale[:, None]
@@ -85,7 +140,8 @@ class AreaDraws:
 
         # A cell that stands for many brings its own variance in once, not once for each. The draws are scaled for
         # that, and for their own sampling error.
-        own, total = np.sum(loads**2 * diagonal(matrix), axis=1), np.einsum("ai,aij,aj->a", loads, matrix, loads)
+        own = np.sum(loads**2 * diagonal(matrix), axis=1)
+        total = np.einsum("ai,aij,aj->a", loads, matrix, loads)
         wanted = total - own * np.maximum(1 - size / counts, 0)
         wanted = np.maximum(wanted * (1 + (counts > size) / size), _LEAST_VARIANCE * total)
         # The factor is for what averaging gains. A single cell gains nothing, and is calibrated already.
@@ -103,7 +159,7 @@ class AreaDraws:
         scores -= passing.astype(np.float32).reshape(*weights.shape, 1)
         scores /= np.sqrt(noise + 1e-4).astype(np.float32)[..., None]
         shares = (weights.astype(np.float32)[:, None] @ _normal_share(scores))[:, 0]
-        return Draws(means, TUNING.area_caution[1] * ratio * _centred(shares))
+        return Draws(means, TUNING.share_caution * ratio * _centred(shares))
 
 
 def _centred(draws: Array) -> Array:

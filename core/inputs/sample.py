@@ -1,4 +1,4 @@
-"""Observations in standardized form."""
+"""Observations in standardized form: what is known of each row's value, and where it lies."""
 
 from __future__ import annotations
 
@@ -10,12 +10,56 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, lazy
-from ..geometry.groups import find_clusters
-from ..geometry.lines import find_lines
-from ..geometry.resolutions import Layer, Resolution, build_resolutions, find_layers
-from ..geometry.search import build_tree, group_means, label_rows, nearest
+from ..geometry.layout import find_clusters, find_lines
+from ..geometry.search import (
+    Resolution,
+    Tier,
+    build_resolutions,
+    build_tree,
+    find_tiers,
+    group_means,
+    label_rows,
+    nearest,
+)
 from ..tuning import TUNING
-from .records import Records
+
+
+@dataclass(frozen=True)
+class Records:
+    """One entry for each row. For a row that was measured exactly, the first five are the same number.
+
+    Attributes:
+        low: With ``high``, the range in which the value lies. An open end is infinite.
+        value: What kriging takes. For a range it is the number that was reported, and on the latent scale its site.
+        expected: What the other predictors learn from: the expected value within the range.
+        drawn: What predictions are checked against: a value drawn within the range.
+        site_variance: The variance of ``value`` about the truth that is the row's own, beyond the nugget.
+        error: The standard deviation of the reading's own error, as the caller gave it, on the scale of ``low``.
+        group: The number of the group whose error the row shares, as the caller named it. NaN for none.
+    """
+
+    low: Array
+    high: Array
+    value: Array
+    expected: Array
+    drawn: Array
+    site_variance: Array
+    error: Array
+    group: Array
+
+    @staticmethod
+    def exact(y: Array) -> Records:
+        """Return the records of values that were all measured, each on its own."""
+        return Records(y, y, y, y, y, np.zeros(len(y)), np.zeros(len(y)), np.full(len(y), np.nan))
+
+    @property
+    def ranged(self) -> Array:
+        """Marks the rows that are known only as a range, or with an error."""
+        return (self.low < self.high) | (self.error > 0)
+
+    def __getitem__(self, rows: Array) -> Records:
+        return Records(*(values[rows] for values in vars(self).values()))
+
 
 #: Rows handled at a time: small enough to stay in cache and to notice a cancel.
 CHUNK = 4096
@@ -91,13 +135,12 @@ class Neighbors:
     own: Array | None = None
 
     @lazy
-    def layers(self) -> list[Layer]:
+    def tiers(self) -> list[Tier]:
         """The neighbours at each resolution that suits some of the locations."""
         if self.own is not None:
-            return [Layer(0, np.arange(len(self.index)), np.ones(len(self.index)), self.index, self.distance)]
-        return find_layers(
-            self.sample.resolutions, self.sample.searched(self.locations.coords), self.index, self.distance
-        )
+            return [Tier(0, np.arange(len(self.index)), np.ones(len(self.index)), self.index, self.distance)]
+        coords = self.sample.searched(self.locations.coords)
+        return find_tiers(self.sample.resolutions, coords, self.index, self.distance)
 
 
 class Sample:
@@ -119,7 +162,9 @@ class Sample:
         place: Array | None = None,
         metric: Array | None = None,
     ) -> None:
-        self.locations, self.check, self.metric = locations, check, metric
+        self.locations = locations
+        self.check = check
+        self.metric = metric
         self.records = records if isinstance(records, Records) else Records.exact(records)
         self.place = label_rows(locations.coords) if place is None else place
         self.counts = np.bincount(self.place)
@@ -194,7 +239,8 @@ class Sample:
 
     def within_places(self) -> tuple[Array, Array]:
         """Return how the variables and the target of repeated readings differ from their place's means."""
-        rows, x = self.counts[self.place] > 1, self.locations.x
+        rows = self.counts[self.place] > 1
+        x = self.locations.x
         return x[rows] - self.by_place(x)[self.place[rows]], self.y[rows] - self.by_place(self.y)[self.place[rows]]
 
     @lazy

@@ -10,18 +10,14 @@ import numpy as np
 
 from ..arrays import Array, snap
 from ..errors import InputError
-from ..geometry.detours import Detours
-from ..geometry.shore import Shore
+from ..geometry.barriers import Detours, Waters
+from ..geometry.pixels import Shore
 from ..geometry.space import Space
-from ..geometry.waters import Waters
 from ..intervals import Intervals
 from ..settings import Settings
-from .boundaries import Boundaries, as_shapes
-from .edge import Edge
-from .observations import Observations
-from .records import Records
-from .sample import Locations
-from .table import PointTable, floats
+from .boundaries import Boundaries, Edge, as_shapes
+from .sample import Locations, Records
+from .table import Observations, PointTable, floats
 from .target import Target
 from .variables import Encoded, VariableEncoder
 
@@ -51,9 +47,9 @@ class Roles:
         def position(column: int | str, setting: str) -> int:
             if isinstance(column, str) and column in known:
                 return known.index(column)
-            if isinstance(column, str) or not 0 <= column < count:
+            if not isinstance(column, (int, np.integer)) or not 0 <= column < count:
                 raise InputError(f"{setting} has {column!r}, but there is no such column in features.")
-            return column
+            return int(column)
 
         classes = [position(c, "categorical") for c in ([categorical] if isinstance(categorical, str) else categorical)]
         given = None if prediction is None else position(prediction, "prediction_column")
@@ -93,7 +89,8 @@ class Standardizer:
         boundaries: Boundaries,
         check: Callable[[], None],
     ) -> None:
-        self.roles, points = roles, rows.points
+        self.roles = roles
+        points = rows.points
         #: Whether the method in use gives whole numbers for whole numbers. Only the default does.
         self.rounds = False
         self.encoder = VariableEncoder(points.features, roles.categorical, roles.names)
@@ -109,7 +106,8 @@ class Standardizer:
 
     def _draw(self, boundaries: Boundaries, coords: Array, check: Callable[[], None]) -> None:
         """Place the barriers and the outline in the survey's own frame."""
-        plane, stations = self.space.plane, self.space.plane(coords)
+        plane = self.space.plane
+        stations = self.space.plane(coords)
         if np.any(stations != self.space.straight(coords)[:, :2]):
             raise InputError("Barriers and shores need a survey that spans less than a third of the globe.")
         if boundaries.barriers or boundaries.within:
@@ -118,10 +116,8 @@ class Standardizer:
             self.space.detours = Detours(waters, stations, check)
         if boundaries.edge_value is not None:
             shore = Shore(stations, as_shapes(boundaries.edge, plane).rings, check)
-            self.edge, last = (
-                Edge(shore, stations, boundaries.edge_value),
-                max((c.stop for c in self.columns.values()), default=0),
-            )
+            self.edge = Edge(shore, stations, boundaries.edge_value)
+            last = max((c.stop for c in self.columns.values()), default=0)
             self.columns[SHORE] = slice(last, last + 1)
 
     def locate(self, points: PointTable) -> tuple[Locations, Encoded]:
@@ -149,11 +145,11 @@ class Standardizer:
     def records(self, rows: Observations) -> Records:
         """Return what is known of each row's value, standardized. A row that is a range takes no error as well."""
         records = self.target.records(rows.y, rows.censored, self.roles.offset(rows.points))
-        sd = snap(rows.error / (self.target.sd or np.inf))
-        return replace(records, group=rows.group, sd=np.where(records.ranged | (sd < _EXACT), 0, sd))
+        error = snap(rows.error / (self.target.sd or np.inf))
+        return replace(records, group=rows.group, error=np.where(records.ranged | (error < _EXACT), 0, error))
 
     def restore(self, found: Intervals, points: PointTable, encoded: Encoded, threshold: float | None) -> Intervals:
-        """Return a method's intervals in the caller's units, within the target's limits and flagged."""
+        """Return a method's intervals in the caller's units, within the target's possible range and flagged."""
         offset = self.roles.offset(points)
         prediction, lower, upper = self.target.restore(found.prediction, found.lower, found.upper, offset)
         if threshold is not None:
@@ -161,5 +157,6 @@ class Standardizer:
         quantiles = self.target.in_units(found.quantiles, offset[:, None])
         if self.rounds:
             lower, upper, quantiles = (np.floor(values + 1 / 2) for values in (lower, upper, quantiles))
-        distance, flags = found.distance * self.space.unit, (found.far, encoded.novel, encoded.imputed)
+        distance = found.distance * self.space.unit
+        flags = (found.far, encoded.novel, encoded.imputed)
         return Intervals(prediction, lower, upper, distance, found.exceedance, *flags, quantiles)

@@ -1,4 +1,4 @@
-"""The target's units and physical limits."""
+"""The target's units, and the range of its possible values."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from ..arrays import Array, snap
 from ..errors import InputError
 from ..settings import Settings
 from ..tuning import TUNING
-from .records import Records
+from .sample import Records
 
 _LARGEST = 1e150
-_CODES = (99, 999, 9999, 99999, 999999, 9999999, 99.9, 999.9, 9999.9, 32767, 32768, 65535)
+_BEYOND = "The target holds {:g}, beyond {} ({:g}): correct the value or the limit."
 
 
 class Target:
-    """Standardizes the target and brings results back within its limits.
+    """Standardizes the target and brings results back within its possible range.
 
     An ``offset`` is a given prediction for each row, or 0. Only what it leaves is modelled.
 
@@ -43,17 +43,20 @@ class Target:
         heaped = counts > max(TUNING.heap_share * len(y), 2)
         between = counts[(values > low) & (values < high)].max(initial=1)
         bounds = values[heaped & (counts > TUNING.bound_heap * between) & ~np.isin(values, y[censored != 0])]
-        floor = low if low in bounds and low < high else 0.0 if low >= 0 else -np.inf
+        lowest = 0.0 if low >= 0 else -np.inf
+        floor = low if low in bounds and low < high else lowest
         cap = high if high in bounds and low < high else np.inf
         if edge is not None:  # The value there is possible, whatever the samples suggest.
-            floor, cap = floor if edge >= floor else 0.0 if edge >= 0 else -np.inf, cap if edge <= cap else np.inf
+            if edge < floor:
+                floor = 0.0 if edge >= 0 else -np.inf
+            if edge > cap:
+                cap = np.inf
         self.minimum = floor if settings.minimum is None else settings.minimum
         self.maximum = cap if settings.maximum is None else settings.maximum
-        if low < self.minimum or high > self.maximum:
-            name, limit, value = (
-                ("MINIMUM", self.minimum, low) if low < self.minimum else ("MAXIMUM", self.maximum, high)
-            )
-            raise InputError(f"The target holds {value:g}, beyond {name} ({limit:g}): correct the value or the limit.")
+        if low < self.minimum:
+            raise InputError(_BEYOND.format(low, "MINIMUM", self.minimum))
+        if high > self.maximum:
+            raise InputError(_BEYOND.format(high, "MAXIMUM", self.maximum))
         if edge is not None and not self.minimum <= edge <= self.maximum:
             raise InputError(f"EDGE_VALUE is {edge:g}, which lies beyond MINIMUM or MAXIMUM.")
         given = np.array([low, self.minimum, self.maximum])
@@ -64,7 +67,8 @@ class Target:
             and np.all(y == np.round(y))
             and np.all(given == np.round(given))
         )
-        self._heaps, span = values[heaped], float(np.ptp(y - offset))
+        self._heaps = values[heaped]
+        span = float(np.ptp(y - offset))
         seen = y - offset if edge is None else np.r_[y - offset, edge - offset]
         self._seen = float(seen.min()), float(seen.max()), float(np.ptp(seen))
         self.centre = float(np.median(y - offset))
@@ -81,7 +85,8 @@ class Target:
         """
         if not self.sd:
             return y, y
-        below, above = (censored < 0) | (y == self.minimum), (censored > 0) | (y == self.maximum)
+        below = (censored < 0) | (y == self.minimum)
+        above = (censored > 0) | (y == self.maximum)
         half = self.whole * (np.isin(y, self._heaps) | below | above) / 2
         return np.where(below, -np.inf, y - half), np.where(above & ~below, np.inf, y + half)
 
@@ -97,7 +102,7 @@ class Target:
         return float(self.standardize(self.minimum, np.zeros(1))[0]) if applies else -np.inf
 
     def as_readings(self, values: Array, offset: Array) -> Array:
-        """Return standardized latent values as they would be read: within the limits, and whole if readings are.
+        """Return standardized latent values as they would be read: possible ones, and whole if readings are.
 
         They are rounded along ramps, not in steps, so that a mean over a few quantiles is smooth over the map.
         """
@@ -109,32 +114,20 @@ class Target:
         return (np.clip(values, self.minimum, self.maximum) - base) / (self.sd or 1.0)
 
     def restore(self, prediction: Array, lower: Array, upper: Array, offset: Array) -> tuple[Array, Array, Array]:
-        """Return the prediction and the bounds in the target's units, ordered and within its limits."""
+        """Return the prediction and the bounds in the target's units, ordered and within its possible range."""
         slack = 2.0**-23  # A bound that equals a tied value must still cover it after rounding.
-        lower, upper = self.in_units(lower - slack, offset), self.in_units(upper + slack, offset)
-        return np.clip(self.in_units(prediction, offset, TUNING.excursion[0]), lower, upper), lower, upper
+        lower = self.in_units(lower - slack, offset)
+        upper = self.in_units(upper + slack, offset)
+        return np.clip(self.in_units(prediction, offset, TUNING.prediction_excursion), lower, upper), lower, upper
 
-    def in_units(self, values: Array, offset: Array, excursion: float = TUNING.excursion[1]) -> Array:
-        """Return standardized values in the target's units, held within its limits and near what was observed."""
+    def in_units(self, values: Array, offset: Array, excursion: float = TUNING.bound_excursion) -> Array:
+        """Return standardized values in the target's units, held in its possible range and near what was observed."""
         low, high, span = self._seen
         held = np.clip(self.centre + self.sd * values, low - excursion * span, high + excursion * span)
         return np.clip(offset + held, self.minimum, self.maximum)
 
     def exceedance(self, probability: Array, threshold: float, offset: Array) -> Array:
-        """Return the probability, made certain where the limits or a constant target settle it."""
+        """Return the probability, made certain where the possible range or a constant target settles it."""
         if not self.minimum <= threshold < self.maximum:
             return np.full(len(probability), float(threshold < self.minimum))
         return np.clip(probability, 0, 1) if self.sd else 1.0 * (offset + self.centre > threshold)
-
-
-def suspicious_values(y: Array) -> list[float]:
-    """Return extreme values that look like no-data codes: up to three at each end, set far apart from the rest."""
-    values, found = np.unique(y[np.isfinite(y)]), set()
-    for ranked in (values, values[::-1]):
-        for count in range(1, min(3, len(values) // 4) + 1):
-            extremes, rest = ranked[:count], ranked[count:]
-            gap, span = abs(rest[0] - extremes[-1]), np.ptp(rest)
-            lone_negatives = extremes.max() < 0 <= rest.min()
-            if gap > 10 * span or (abs(extremes[0]) in _CODES and (gap > span or lone_negatives)):
-                found.update(extremes.tolist())
-    return sorted(found)

@@ -1,4 +1,7 @@
-"""What explanatory variables do to an interval, so that a cell between nodes keeps its own detail."""
+"""Intervals as rows of numbers, which can be interpolated, and what explanatory variables do to such a row.
+
+With those effects, a cell between nodes keeps its own detail.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +13,40 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import TINY, Array, lazy, ridge, some
+from ..calibration.distribution import agreeing
 from ..geometry.search import build_tree, nearest
 from ..inputs.sample import Locations, Sample
+from ..intervals import Intervals
 from ..process.transform import Transform
 from ..products import product
 from ..tuning import TUNING
-from .rows import BOUNDS, EXCEEDANCE, LOWER, PREDICTION, QUANTILES, UPPER, width
+
+#: The columns. Any quantiles follow.
+PREDICTION, LOWER, UPPER, FAR, DISTANCE, EXCEEDANCE, QUANTILES = range(7)
+BOUNDS = slice(FAR)
+
+
+def as_rows(found: Intervals) -> Array:
+    return np.column_stack(
+        [found.prediction, found.lower, found.upper, found.far, found.distance, found.exceedance, found.quantiles]
+    )
+
+
+def width(rows: Array) -> Array:
+    return rows[..., UPPER] - rows[..., LOWER]
+
+
+def as_intervals(rows: Array, levels: Array, threshold: Array | None, alpha: float) -> Intervals:
+    """Return intervals whose parts are in order and agree again, where interpolation has overshot."""
+    prediction, lower, upper, far, distance, chance = rows[:, :QUANTILES].T
+    upper = np.maximum(lower, upper)
+    quantiles = rows[:, QUANTILES:]
+    order = np.argsort(levels)
+    quantiles[:, order] = np.maximum.accumulate(quantiles[:, order], axis=1)
+    if threshold is not None:
+        chance = agreeing(chance, threshold, lower, upper, alpha)
+    return Intervals.of(prediction, lower, upper, np.maximum(distance, 0), far > 0.5, chance, quantiles)
+
 
 #: What is assumed of a column's effect counts as much as probes whose squared moves add up to this.
 _PRIOR = 2
@@ -36,7 +67,8 @@ class UsualWidth:
     @lazy
     def _table(self) -> tuple[Array, Array]:
         """The predictions at which the width bends, and the width there."""
-        inverse, half = self.transform.inverse, self.transformed / 2
+        inverse = self.transform.inverse
+        half = self.transformed / 2
         middles = np.unique(np.add.outer(np.r_[0, self.transform.latent], [-half, 0, half]))
         return inverse(middles), inverse(middles + half) - inverse(middles - half)
 
@@ -65,17 +97,18 @@ class Slopes:
         rows = some(np.unique(sample.place, return_index=True)[1], TUNING.lattice_probes, np.random.default_rng(0))
         ours = sample.locations[rows]
         theirs = ours[nearest(build_tree(ours.coords), ours.coords, 1, np.arange(len(rows)))[0][:, 0]]
-        parts, count = list(variables), ours.x.shape[1]
+        parts = list(variables)
+        count = ours.x.shape[1]
         swapped = np.tile(ours.x, (len(parts) + 1, 1, 1))
         for x, part in zip(swapped[1:], parts):
             x[:, part] = theirs.x[:, part]
         between = np.tile((2 * ours.coords + theirs.coords) / 3, (len(swapped), 1))
-        probes = replace(
-            ours[np.tile(np.arange(len(rows)), len(swapped))], coords=between, x=swapped.reshape(-1, count)
-        )
+        copies = np.tile(np.arange(len(rows)), len(swapped))
+        probes = replace(ours[copies], coords=between, x=swapped.reshape(-1, count))
         before, *others = np.split(predict(probes), len(swapped))
         usual = UsualWidth(transform, float(np.median(width(transform(before)))))
-        mean, variance = np.zeros((count, 3)), np.zeros(count)
+        mean = np.zeros((count, 3))
+        variance = np.zeros(count)
         for part, after in zip(parts, others):
             moves = (theirs.x - ours.x)[:, part].astype(float)
             change = (after - before)[:, BOUNDS] / ((usual(before) + usual(after)) / 2 + TINY)[:, None]
@@ -87,16 +120,18 @@ class Slopes:
 
     def guarded(self, count: int) -> Slopes:
         """Return the slopes with further columns that move nothing, and may move the result by ``_GUARD`` widths."""
-        return Slopes(
-            np.vstack([self.mean, np.zeros((count, 3))]), np.r_[self.variance, np.full(count, _GUARD**2)], self.usual
-        )
+        mean = np.vstack([self.mean, np.zeros((count, 3))])
+        variance = np.r_[self.variance, np.full(count, _GUARD**2)]
+        return Slopes(mean, variance, self.usual)
 
 
 class Effects:
     """Takes interpolated rows, whose first ``results`` columns are followed by interpolated variables."""
 
     def __init__(self, slopes: Slopes, levels: Array, alpha: float) -> None:
-        self.results, self._slopes, self._score = QUANTILES + len(levels), slopes, float(ndtri(1 - alpha / 2))
+        self.results = QUANTILES + len(levels)
+        self._slopes = slopes
+        self._score = float(ndtri(1 - alpha / 2))
         # A quantile moves like the bound or the prediction that it lies closest to.
         upward = np.clip(ndtri(levels) / self._score, -1, 1)
         self._by_level = np.empty((3, len(levels)))
@@ -106,7 +141,8 @@ class Effects:
         """Return the results where the true variables ``x`` put them, and by what share of the width they may miss."""
         if not x.shape[1]:
             return rows, np.zeros(len(rows))
-        found, moves = rows[:, : self.results].copy(), x - rows[:, self.results :]
+        found = rows[:, : self.results].copy()
+        moves = x - rows[:, self.results :]
         shift = product(moves, self._slopes.mean)
         if not np.isnan(found[:, EXCEEDANCE]).all():
             score = ndtri(np.clip(found[:, EXCEEDANCE], 0, 1))

@@ -1,4 +1,7 @@
-"""The frame shared by the methods that work from one calibration set: tuning, held-out intervals, prediction."""
+"""The frame shared by the methods that work from one calibration set: tuning, held-out intervals, prediction.
+
+A calibration set is a fitted predictor together with honest residuals.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +9,63 @@ from dataclasses import dataclass, field
 from typing import Any, Callable
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ..arrays import Array, chunks, lazy, some
+from ..arrays import Array, chunks, filled_chunks, lazy, some
 from ..calibration import holdouts, metrics
-from ..calibration.calibration_set import CalibrationSet
+from ..geometry.search import build_tree
 from ..inputs.sample import CHUNK, Locations, Neighbors, Sample
 from ..intervals import NO_LEVELS, Intervals
-from ..models.base import Prediction
+from ..models.base import Learner, Prediction
 from ..progress import Progress
 from .base import CURVE_ALPHAS, FitInputs
+
+
+class CalibrationSet:
+    """A predictor, and calibration rows whose residuals it made without their values.
+
+    With one sample, each row's residual leaves out that row's place. With a separate
+    ``calibration`` sample, this is the paper's split.
+    """
+
+    def __init__(self, learner: Learner, training: Sample, calibration: Sample | None = None) -> None:
+        self.training = training
+        self.calibration = training if calibration is None else calibration
+        self._predictor = learner(training)
+        self._residuals = np.full(len(self.calibration), np.nan)
+
+    def predict(self, locations: Locations) -> tuple[Neighbors, Prediction]:
+        """Predict at new locations."""
+        neighbors = self.training.neighbors(locations)
+        return neighbors, self._predictor.predict(neighbors)
+
+    def predict_own(self, rows: Array) -> tuple[Neighbors, Prediction]:
+        """Predict calibration rows without their values."""
+        if self.calibration is not self.training:
+            return self.predict(self.calibration.locations[rows])
+        neighbors = self.training.own_neighbors(rows)
+        return neighbors, self._predictor.predict(neighbors)
+
+    def distance(self, neighbors: Neighbors) -> Array:
+        """Return the distance to the nearest observation, in either half."""
+        if self.calibration is self.training:
+            return neighbors.distance[:, 0]
+        return np.minimum(neighbors.distance[:, 0], self.calibration.tree.query(neighbors.locations.coords)[0])
+
+    def residuals(self, rows: Array | None = None) -> Array:
+        """Return the residuals of calibration rows, by default all. Each is computed when first wanted."""
+        wanted = np.arange(len(self.calibration)) if rows is None else rows
+        missing = np.unique(wanted[np.isnan(self._residuals[wanted])])
+        for part in filled_chunks(len(missing), CHUNK):
+            todo = missing[part]
+            self._residuals[todo] = self.calibration.drawn[todo] - self.predict_own(todo)[1].mean
+        return self._residuals[wanted]
+
+    @lazy
+    def row_tree(self) -> cKDTree:
+        """A tree of the calibration rows, in which a repeated location counts each time."""
+        return build_tree(self.calibration.locations.coords)
+
 
 _TUNING_ROWS_PER_FOLD = 800
 
@@ -52,8 +103,10 @@ class FoldedMethod:
     """Chooses among ``candidates`` by 5-fold cross-validation. A subclass supplies ``calibrate``."""
 
     def __init__(self, inputs: FitInputs, progress: Progress) -> None:
-        self.inputs, self.settings = inputs, inputs.settings
-        self.sample, self.learner = inputs.sample, inputs.learner()
+        self.inputs = inputs
+        self.settings = inputs.settings
+        self.sample = inputs.sample
+        self.learner = inputs.learner()
         self._folds = holdouts.random_folds(inputs.sample, holdouts.FOLDS, np.random.default_rng(self.settings.seed))
 
         def fit(number: int) -> CalibrationSet:
@@ -71,20 +124,18 @@ class FoldedMethod:
         def try_all(number: int) -> tuple[float, list[list[float]]]:
             fitted, rows = self._fold_sets[number], self._tuning[number]
             neighbors, prediction = fitted.predict(inputs.sample.locations[rows])
-            request, residual = (
-                Request(neighbors, prediction, self.settings.alpha),
-                inputs.sample.drawn[rows] - prediction.mean,
-            )
+            request = Request(neighbors, prediction, self.settings.alpha)
+            residual = inputs.sample.drawn[rows] - prediction.mean
             hidden = inputs.sample.locations.coords[self._folds[number].rows]
             reach = np.minimum(fitted.training.tree.query(hidden)[0], fitted.calibration.tree.query(hidden)[0]).max()
             if len(candidates) == 1:
                 return reach, [[1.0] * 4]
-            return reach, [
-                _tally(self.calibrate(fitted, choice)(request), residual, request.alpha) for choice in candidates
-            ]
+            tried = (self.calibrate(fitted, choice)(request) for choice in candidates)
+            return reach, [_tally(margins, residual, request.alpha) for margins in tried]
 
         reaches, tallies = zip(*progress.part(0.6, 0.95).map(try_all, range(len(self._folds))))
-        self.reach, totals = float(max(reaches)), np.sum(tallies, axis=0)
+        self.reach = float(max(reaches))
+        totals = np.sum(tallies, axis=0)
         # A fold's held-out intervals use the setting that the other folds would have chosen.
         self._fold_choices = [candidates[_best(totals - own, self.settings.alpha)] for own in np.array(tallies)]
         self._fold_rules: dict[int, Rule] = {}
@@ -130,13 +181,15 @@ class FoldedMethod:
         levels: Array,
     ) -> Intervals:
         neighbors, prediction = fitted.predict(locations)
-        margins, mean = rule(Request(neighbors, prediction, alpha, threshold, levels)), prediction.mean
+        margins = rule(Request(neighbors, prediction, alpha, threshold, levels))
+        mean = prediction.mean
         distance = fitted.distance(neighbors)
-        far = (distance > self.reach + 1e-6) | (False if margins.unsupported is None else margins.unsupported)
-        return Intervals.of(
-            mean + margins.shift, mean + margins.lower, mean + margins.upper,
-            distance, far, margins.exceedance, None if margins.quantiles is None else mean[:, None] + margins.quantiles,
-        )  # fmt: skip
+        far = distance > self.reach + 1e-6
+        if margins.unsupported is not None:
+            far |= margins.unsupported
+        lower, upper = mean + margins.lower, mean + margins.upper
+        quantiles = None if margins.quantiles is None else mean[:, None] + margins.quantiles
+        return Intervals.of(mean + margins.shift, lower, upper, distance, far, margins.exceedance, quantiles)
 
     def predict(self, locations: Locations, threshold: Array | None, levels: Array) -> Intervals:
         return self._bounds(self._fitted, self._rule, locations, self.settings.alpha, threshold, levels)
@@ -145,17 +198,15 @@ class FoldedMethod:
         self, rows: list[Array], alpha: float, threshold: Array | None, levels: Array, progress: Progress
     ) -> Intervals:
         def work(number: int) -> Intervals:
-            fitted, parts = self._fold_sets[number], []
+            fitted = self._fold_sets[number]
+            parts = []
             if number not in self._fold_rules:
                 self._fold_rules[number] = self.calibrate(fitted, self._fold_choices[number])
             for part in chunks(len(rows[number]), CHUNK):
                 batch = rows[number][part]
                 level = None if threshold is None else threshold[batch]
-                parts.append(
-                    self._bounds(
-                        fitted, self._fold_rules[number], self.inputs.sample.locations[batch], alpha, level, levels
-                    )
-                )
+                locations = self.inputs.sample.locations[batch]
+                parts.append(self._bounds(fitted, self._fold_rules[number], locations, alpha, level, levels))
             return Intervals.join(parts)
 
         return Intervals.join(list(progress.map(work, range(len(rows)))), np.concatenate(rows))

@@ -1,13 +1,18 @@
-"""Fit the Gaussian process: the most probable covariance and transformation, and how well they are known."""
+"""Fit the Gaussian process: the most probable covariance and transformation, and how well they are known.
+
+With time, ``choose_time_rate`` first finds from the data how much distance one unit of time is worth.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
 
-from ..arrays import TINY, Array
-from ..inputs.sample import Sample
+from ..arrays import TINY, Array, some
+from ..geometry.search import build_tree, label_rows, nearest
+from ..inputs.sample import Locations, Sample
 from ..tuning import TUNING
 from .covariance import Covariance
 from .likelihood import Likelihood, jacobian
@@ -45,7 +50,8 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
     """
     if not transformed:  # A baseline's non-detects are filled in, and only the drawn values vary as real ones do.
         sample = sample.with_target(sample.drawn)
-    records, family = sample.records, None
+    records = sample.records
+    family = None
     bounded = np.isfinite(records.low) & np.isfinite(records.high)
     # "Below" a limit that is above every measured value says next to nothing, and must not stretch the transformation.
     least, most = (records.value[bounded].min(), records.value[bounded].max()) if bounded.any() else (-np.inf, np.inf)
@@ -55,7 +61,9 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
         family = TransformFamily(values, floor)
     parameters = Parameters(sample, family is not None)
     loss = Likelihood(sample, choose_patches(sample, seed), parameters, family)
-    theta, information, converged = np.zeros(parameters.size), np.eye(parameters.size), True
+    theta = np.zeros(parameters.size)
+    information = np.eye(parameters.size)
+    converged = True
     if len(sample.counts) > 2 and (np.ptp(records.value) or np.any(records.low != records.low[0])):
         theta, information, converged = _search(loss, parameters, sample)
     theta = theta.round(2)  # So that noise in the last bits cannot reach the trees downstream.
@@ -65,15 +73,15 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
         return np.log(c.semivariance(LAGS) + c.nugget + c.group_sill)
 
     # The delta method gives the variance of log γ(h), and Satterthwaite's rule the matching degrees of freedom.
-    posterior, slopes = np.linalg.inv(information), jacobian(log_variogram, theta)
+    posterior = np.linalg.inv(information)
+    slopes = jacobian(log_variogram, theta)
     freedom = 2 / np.einsum("hi,ij,hj->h", slopes, posterior, slopes)
     c, g = parameters.covariance(theta), loss.transform(theta)
     if c.grouped:  # Few groups say little of their variance, and its mode is low: take one standard deviation more.
         last = parameters.slices["sills"].stop - 1
-        c.sills[-1] *= 1 + round(float(TUNING.group_sill[1] * np.sqrt(posterior[last, last])), 2)
-    return Process(
-        _with_replicates(c, sample, g), g, freedom.round(1), round(len(theta) - np.trace(posterior), 1), converged
-    )
+        c.sills[-1] *= 1 + round(float(TUNING.group_sill.sd * np.sqrt(posterior[last, last])), 2)
+    settled = round(len(theta) - np.trace(posterior), 1)
+    return Process(_with_replicates(c, sample, g), g, freedom.round(1), settled, converged)
 
 
 def _search(loss: Likelihood, parameters: Parameters, sample: Sample) -> tuple[Array, Array, bool]:
@@ -84,11 +92,10 @@ def _search(loss: Likelihood, parameters: Parameters, sample: Sample) -> tuple[A
     """
     best = _descend(loss, np.zeros(parameters.size))
     (xx, xy), (_, yy) = np.cov(sample.locations.ground[:, :2].T).round(6)
-    azimuth, lengths = np.arctan2(2 * xy, xx - yy) / 2, np.linalg.eigvalsh([[xx, xy], [xy, yy]]) + TINY
-    tries = [
-        (azimuth + turn, TUNING.search_ratio)
-        for turn in np.linspace(0, np.pi, TUNING.search_directions, endpoint=False)
-    ]
+    azimuth = np.arctan2(2 * xy, xx - yy) / 2
+    lengths = np.linalg.eigvalsh([[xx, xy], [xy, yy]]) + TINY
+    turns = np.linspace(0, np.pi, TUNING.search_directions, endpoint=False)
+    tries = [(azimuth + turn, TUNING.search_ratio) for turn in turns]
     tries.append((azimuth, TUNING.search_ratio * np.sqrt(lengths[1] / lengths[0])))
     starts = [parameters.stretched(best[1], *one) for one in tries]
     values = [loss(start) - start @ start / 2 for start in starts]
@@ -118,13 +125,14 @@ def _descend(loss: Likelihood, theta: Array) -> tuple[float, Array, Array, bool]
             step /= 2
             if -gradient @ step < TUNING.search_tolerance:
                 return value, theta, information, bool(promised < 1)
-        theta, value = (theta + step).round(4), lower
+        theta = (theta + step).round(4)
+        value = lower
     return value, theta, information, bool(promised < 1)
 
 
 def _with_replicates(c: Covariance, sample: Sample, g: Transform) -> Covariance:
     """Split the nugget into what readings at one place share, and what they do not."""
-    exact = np.isfinite(sample.records.high - sample.records.low) & (sample.records.sd == 0)
+    exact = np.isfinite(sample.records.high - sample.records.low) & (sample.records.error == 0)
     measured = sample.subset(np.flatnonzero(exact)) if sample.repeated else sample
     if not measured.repeated:
         return replace(c, replicate=c.nugget / 2, nugget=c.nugget / 2) if sample.repeated else c
@@ -133,7 +141,41 @@ def _with_replicates(c: Covariance, sample: Sample, g: Transform) -> Covariance:
     if spare > 4 * x.shape[1] > 0:
         y = y - x @ np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y)
     replicate = float(f"{y @ y / spare:.4g}")
-    replicate += (
-        max(min(c.nugget - replicate, 0), -replicate) * TUNING.replicate_prior / (spare + TUNING.replicate_prior)
-    )
+    toward_nugget = max(min(c.nugget - replicate, 0), -replicate)
+    replicate += toward_nugget * TUNING.replicate_prior / (spare + TUNING.replicate_prior)
     return replace(c, replicate=replicate, nugget=max(c.nugget - replicate, c.nugget / TUNING.replicate_prior))
+
+
+#: The rounds of the search, and the most by which one may change the rate.
+_ROUNDS, _LARGEST_STEP = 2, 8
+
+
+def choose_time_rate(locations: Locations, y: Array, seed: int, check: Callable[[], None]) -> float:
+    """Return the factor for the time coordinate at which correlation fades alike in space and time.
+
+    The search starts where neighbourhoods hold both other places and other times, since the likelihood
+    can only weigh what it sees. Each round refits the covariance and finds the neighbours again.
+    """
+    rows = some(np.arange(len(y)), TUNING.enough_rows, np.random.default_rng(seed))
+    locations, y = locations[rows], y[rows]
+    space = locations.coords[:, :-1]
+    time = locations.coords[:, -1]
+    stations = space[np.unique(label_rows(space), return_index=True)[1]]
+    steps = np.diff(np.unique(time))
+    if len(stations) < 2 or not len(steps):
+        return 1.0
+    spacing = max(float(np.median(nearest(build_tree(stations), stations, 1, np.arange(len(stations)))[1])), TINY)
+    rate = spacing / max(float(np.median(steps)), 1 / _LARGEST_STEP)
+    for _ in range(_ROUNDS):
+        scaled = replace(locations, coords=np.column_stack([space, time * rate]))
+        c = fit_process(Sample(scaled, y, check), seed).covariance
+        # The step in time over which values change as much as they do over a few spacings.
+        lags = 2 * spacing * _LARGEST_STEP ** np.linspace(-1, 1)
+        along = c.semivariance(lags, np.eye(scaled.coords.shape[1])[-1])
+        across = c.semivariance(np.array(2 * spacing))
+        rate *= 2 * spacing / float(np.interp(across, along, lags))
+        if len(stations) < len(y) / 2:  # A network's neighbours must include other stations and other times.
+            multiples = np.array([TUNING.least_network_step, TUNING.most_network_step])
+            least, most = multiples * spacing / np.median(steps)
+            rate = float(np.clip(rate, least, most))
+    return float(f"{rate:.3g}")

@@ -1,4 +1,7 @@
-"""The pictures that test intervals against values. Each is returned as a ``data:`` address."""
+"""The pictures that test intervals against values. Each is returned as a ``data:`` address.
+
+``drawings`` and ``charts`` gather them as ``checks`` in ``parts.html`` shows them.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +16,9 @@ from . import colours
 from .drawing.axes import PANEL, Axes, Axis
 from .drawing.canvas import GREY, INK, Canvas
 from .drawing.shading import Classes, Steps
-from .drawing.sheet import Sheet, box_around
+from .drawing.small_map import SmallMap, box_around
 from .evidence import FEWEST_IN_AREA, SIDE, Evidence
+from .page import Drawing, Run
 from .wording import amounts
 
 _MOST_DOTS = 3_000
@@ -25,8 +29,8 @@ _HIGHEST_SILL = 1.5
 def width_map(evidence: Evidence, geographic: bool) -> str:
     """Map the width at the points."""
     widths = evidence.intervals.width
-    sheet = Sheet(box_around(evidence.xy), geographic, Steps.of_equal_count(colours.WIDTH, widths))
-    return sheet.points(evidence.xy, widths).address()
+    picture = SmallMap(box_around(evidence.xy), geographic, Steps.of_equal_count(colours.WIDTH, widths))
+    return picture.points(evidence.xy, widths).address()
 
 
 def coverage_map(evidence: Evidence, geographic: bool) -> str:
@@ -35,29 +39,34 @@ def coverage_map(evidence: Evidence, geographic: bool) -> str:
     areas, x, y = evidence.on_grid(side)
     states = np.where(areas.short(evidence.alpha), 2, areas.count >= FEWEST_IN_AREA)
     key = ("Too few points", colours.UNKNOWN), ("No sign of a shortfall", colours.SOUND), ("Short", colours.WARNING)
-    sheet = Sheet(box_around(np.column_stack([x, y])), geographic, Classes(key))
-    x, y = sheet.axes.x(x), sheet.axes.y(y)
-    width, height = x[1] - x[0], y[0] - y[1]
+    picture = SmallMap(box_around(np.column_stack([x, y])), geographic, Classes(key))
+    x, y = picture.axes.x(x), picture.axes.y(y)
+    width = x[1] - x[0]
+    height = y[0] - y[1]
     size = min(12.0, width / 3.6, height)
     for cell in np.flatnonzero(areas.count):
         row, column = divmod(int(cell), side)
-        sheet.canvas.box(x[column], y[row + 1], width, height, key[states[cell]][1], stroke="white", stroke_width=0.8)
+        picture.canvas.box(x[column], y[row + 1], width, height, key[states[cell]][1], stroke="white", stroke_width=0.8)
         if states[cell] and size >= 6:
             few = areas.count[cell] < 30
             text = f"{areas.hits[cell]}/{areas.count[cell]}" if few else f"{areas.coverage[cell]:.0%}"
-            sheet.canvas.text(x[column] + width / 2, y[row] - height / 2, text, font_size=size)
-    return sheet.address()
+            picture.canvas.text(x[column] + width / 2, y[row] - height / 2, text, font_size=size)
+    return picture.address()
 
 
 def observed_against_predicted(evidence: Evidence) -> str:
     """Plot each value against the prediction that was made without it."""
     rows = some(np.arange(len(evidence.hit)), _MOST_DOTS, np.random.default_rng(0))
-    x, y, hit = evidence.intervals.prediction[rows], evidence.observed[rows], evidence.hit[rows]
-    canvas, both = Canvas(PANEL, 420), np.r_[x, y]
+    x = evidence.intervals.prediction[rows]
+    y = evidence.observed[rows]
+    hit = evidence.hit[rows]
+    canvas = Canvas(PANEL, 420)
+    both = np.r_[x, y]
     axes = Axes.chart(canvas, Axis.over(both, "Predicted"), Axis.over(both, "Observed"), top=30)
-    axes.ideal(*[[axes.up.low, axes.up.high]] * 2)
+    ends = [axes.up.low, axes.up.high]
+    axes.ideal(ends, ends)
     size = float(np.clip(110 / np.sqrt(len(rows)), 2.5, 6))
-    key = ("Inside its interval", colours.SERIES[0]), ("Outside", colours.SERIES[5])
+    key = ("Inside its interval", colours.BLUE), ("Outside", colours.VERMILION)
     for marked, (_, colour) in zip((hit, ~hit), key):
         axes.dots(x[marked], y[marked], colour, size, opacity=0.8)
     canvas.key(12, key)
@@ -68,7 +77,8 @@ def variogram(found: Variogram, unit: str) -> str | None:
     """Plot the fitted variogram over the data's own. A dot's area follows its number of pairs."""
     if not len(found.distance) or not found.semivariance.any():
         return None
-    canvas, (data, model) = Canvas(PANEL, 340), colours.SERIES[:2]
+    canvas = Canvas(PANEL, 340)
+    data, model = colours.BLUE, colours.ORANGE
     across = Axis.over([0, found.distance.max()], f"Distance ({unit})")
     heights = [0, found.nugget, *found.semivariance, *found.fitted]
     sill = [found.sill] if found.sill < _HIGHEST_SILL * max(heights) else []
@@ -109,7 +119,7 @@ def _lowest(tallies: Sequence[tuple[Array, Array, Array]]) -> float:
 def _shares(axes: Axes, tallies: Sequence[tuple[Array, Array, Array]]) -> None:
     """Plot each tally of positions, hits and counts. The first lies on top, and has error bars."""
     for x, low, high in zip(tallies[0][0], *metrics.binomial_interval(*tallies[0][1:])):
-        axes.line([x, x], [low, high], colours.SERIES[0], stroke_width=3, opacity=0.35)
+        axes.line([x, x], [low, high], colours.BLUE, stroke_width=3, opacity=0.35)
     for number, (x, hits, count) in reversed(list(enumerate(tallies))):
         _series(axes, x, hits / count, number)
 
@@ -132,8 +142,10 @@ def profile(all_evidence: Sequence[Evidence], values: Array, label: str) -> str 
     if not np.isfinite(values).any():
         return None
     middles, groups = zip(*(evidence.by(values) for evidence in all_evidence))
-    across, positions = Axis.of_names(amounts(middles[0].tolist()), label), np.arange(len(middles[0]))
-    tallies, target = [(positions, tally.hits, tally.count) for tally in groups], 1 - all_evidence[0].alpha
+    across = Axis.of_names(amounts(middles[0].tolist()), label)
+    positions = np.arange(len(middles[0]))
+    tallies = [(positions, tally.hits, tally.count) for tally in groups]
+    target = 1 - all_evidence[0].alpha
     canvas, top = _canvas(2, all_evidence)
     left = Axes.chart(canvas, across, Axis.of_shares(min(_lowest(tallies), target - 0.15), "Coverage"), 0, top)
     left.ideal([across.low, across.high], [target, target])
@@ -151,11 +163,15 @@ def violins(all_evidence: Sequence[Evidence]) -> str | None:
     usable = areas[0].count >= FEWEST_IN_AREA
     if usable.sum() < 3:
         return None
-    target, counts = 1 - all_evidence[0].alpha, np.tile(areas[0].count[usable], 20)
+    target = 1 - all_evidence[0].alpha
+    counts = np.tile(areas[0].count[usable], 20)
     chance = np.random.default_rng(0).binomial(counts, target) / counts
-    names, shades = [evidence.name for evidence in all_evidence], colours.SERIES[: len(all_evidence)]
-    coverages, widths = [*(tally.coverage[usable] for tally in areas), chance], [tally.width[usable] for tally in areas]
-    canvas, across = Canvas(2 * PANEL, 288), Axis.of_names([*names, "Chance"])
+    names = [evidence.name for evidence in all_evidence]
+    shades = colours.SERIES[: len(all_evidence)]
+    coverages = [*(tally.coverage[usable] for tally in areas), chance]
+    widths = [tally.width[usable] for tally in areas]
+    canvas = Canvas(2 * PANEL, 288)
+    across = Axis.of_names([*names, "Chance"])
     left = Axes.chart(canvas, across, Axis.of_shares(min(target, *map(np.min, coverages)), "Coverage in an area"))
     _violins(left, coverages, [*shades, GREY])
     left.ideal([across.low, across.high], [target, target])
@@ -167,17 +183,20 @@ def violins(all_evidence: Sequence[Evidence]) -> str | None:
 def _violins(axes: Axes, samples: Sequence[Array], shades: Sequence[str]) -> None:
     for position, (values, colour) in enumerate(zip(samples, shades)):
         if np.ptp(values) > 1e-6 * np.abs(values).max():  # A constant has no density.
-            scaled, levels = (values - values.min()) / np.ptp(values), np.linspace(0, 1, 50)
+            scaled = (values - values.min()) / np.ptp(values)
+            levels = np.linspace(0, 1, 50)
             bandwidth = scaled.std() * min(len(values), len(samples[0])) ** -0.2  # Scott's rule.
             density = np.exp(-0.5 * ((levels[:, None] - scaled) / bandwidth) ** 2).sum(axis=1)
-            half, y = 0.35 * density / density.max(), values.min() + levels * np.ptp(values)
+            half = 0.35 * density / density.max()
+            y = values.min() + levels * np.ptp(values)
             axes.line(position + np.r_[half, -half[::-1]], np.r_[y, y[::-1]], "none", fill=colour, opacity=0.45)
         axes.line([position - 0.2, position + 0.2], [np.median(values)] * 2, INK, stroke_width=2)
 
 
 def reliability(evidence: Evidence, threshold: float) -> str:
     """Plot how often the threshold was exceeded against the probability given."""
-    probability, canvas = evidence.intervals.exceedance, Canvas(PANEL, 340)
+    probability = evidence.intervals.exceedance
+    canvas = Canvas(PANEL, 340)
     bins = 10 if len(probability) >= 500 else 5
     label = np.unique(np.minimum(probability * bins, bins - 1).astype(int), return_inverse=True)[1]
     groups = metrics.Groups.of(label, label.max() + 1, evidence.observed > threshold, probability)
@@ -185,3 +204,23 @@ def reliability(evidence: Evidence, threshold: float) -> str:
     axes.ideal([0, 1], [0, 1])
     _shares(axes, [(groups.width, groups.hits, groups.count)])
     return canvas.address()
+
+
+def drawings(run: Run, evidence: Sequence[Evidence]) -> dict[str, Drawing]:
+    """Return the maps and the charts for methods tested on the same rows. The maps show the first."""
+    return {
+        "width": lambda: width_map(evidence[0], run.geographic),
+        "coverage": lambda: coverage_map(evidence[0], run.geographic),
+        **charts(run, evidence),
+    }
+
+
+def charts(run: Run, evidence: Sequence[Evidence]) -> dict[str, Drawing]:
+    """Return the charts alone."""
+    main = evidence[0]
+    return {
+        "curve": lambda: calibration_curve(evidence),
+        "distance": lambda: profile(evidence, main.intervals.distance, run.distance_label),
+        "value": lambda: profile(evidence, main.intervals.prediction, "Predicted value"),
+        "violins": lambda: violins(evidence),
+    }

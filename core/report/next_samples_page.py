@@ -14,8 +14,8 @@ from ..intervals import Intervals
 from . import colours
 from .drawing.axes import PANEL, Axes, Axis, round_ticks
 from .drawing.canvas import Canvas
-from .drawing.feature_sheet import FeatureSheet
-from .drawing.shading import Ramp, robust_limits
+from .drawing.shading import Ramp, robust_ends
+from .drawing.small_map import FeatureMap
 from .page import Drawing, Page, Run
 from .wording import amount, percent
 
@@ -64,7 +64,8 @@ class Outlook:
         return f"{samples} should lower {self.measure} by {by}."
 
     def details(self) -> list[str]:
-        error, gain = self.plan.error, self.plan.gain
+        error = self.plan.error
+        gain = self.plan.gain
         if not len(gain):
             return []
         if self._settled:
@@ -86,13 +87,15 @@ class Outlook:
 
 def gain_chart(gain: Array) -> str:
     """Plot the share of the error that is gone against the number of new samples."""
-    counts, gone = np.arange(len(gain) + 1), 100 * np.r_[0, gain]
+    counts = np.arange(len(gain) + 1)
+    gone = 100 * np.r_[0, gain]
     whole = {value: f"{value:,.0f}" for value in round_ticks(0, len(gain)) if value == round(value)}
-    across, canvas = Axis(0, 1.03 * len(gain), "Number of new samples", whole), Canvas(PANEL, 340)
+    across = Axis(0, 1.03 * len(gain), "Number of new samples", whole)
+    canvas = Canvas(PANEL, 340)
     axes = Axes.chart(canvas, across, Axis.over(gone, "Expected gain (%)"))
-    axes.line(counts, gone, colours.SERIES[0], stroke_width=2)
+    axes.line(counts, gone, colours.BLUE, stroke_width=2)
     if len(gain) <= _NUMBERED:
-        axes.dots(counts[1:], gone[1:], colours.SERIES[0], 6)
+        axes.dots(counts[1:], gone[1:], colours.BLUE, 6)
     return canvas.address()
 
 
@@ -121,15 +124,16 @@ class NextSamplesPage(Page):
     observations: Array
 
     def _map(self, values: Array, shading: Ramp, geographic: bool) -> str:
-        sheet = FeatureSheet(self.box, geographic, shading)
-        sheet.cells(values, self.box).marks(self.observations)
-        sheet.spots(self.xy[_NUMBERED:], colours.NEW_SAMPLE)
-        return sheet.numbers(self.xy[:_NUMBERED], range(1, _NUMBERED + 1), colours.NEW_SAMPLE).address()
+        picture = FeatureMap(self.box, geographic, shading)
+        picture.cells(values, self.box).marks(self.observations)
+        picture.spots(self.xy[_NUMBERED:], colours.NEW_SAMPLE)
+        return picture.numbers(self.xy[:_NUMBERED], range(1, _NUMBERED + 1), colours.NEW_SAMPLE).address()
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
-        gain, chances = self.outlook.plan.gain, Ramp(colours.PROBABILITY, (0, 1), ("0%", "50%", "100%"))
+        gain = self.outlook.plan.gain
+        chances = Ramp(colours.PROBABILITY, (0, 1), ("0%", "50%", "100%"))
         drawings: dict[str, Drawing] = {
-            "width": lambda: self._map(self.width, Ramp(colours.WIDTH, robust_limits(self.width)), run.geographic),
+            "width": lambda: self._map(self.width, Ramp(colours.WIDTH, robust_ends(self.width)), run.geographic),
             "gain": lambda: gain_chart(gain) if len(gain) else None,
         }
         if self.outlook.threshold is not None:

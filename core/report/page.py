@@ -10,7 +10,6 @@ from typing import Any, Callable, ClassVar, Optional
 from ..progress import Progress
 from . import wording
 from .evidence import FEWEST_IN_AREA
-from .flag_words import flag_words
 
 _TEMPLATES = Path(__file__).parent.parent.parent / "resources" / "reports"
 
@@ -50,7 +49,8 @@ class Page:
         """Return the page, with every text escaped."""
         import jinja2  # Slow to load, so only if there is a report.
 
-        drawings, pictures = self.drawings(run), {}
+        drawings = self.drawings(run)
+        pictures = {}
         for done, (name, drawing) in enumerate(drawings.items()):
             progress.advance(done / len(drawings))
             pictures[name] = drawing()
@@ -60,7 +60,14 @@ class Page:
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
         )
-        filters = wording.amount, wording.percent, wording.level, wording.rough_share, wording.with_unit, flag_words
+        filters = (
+            wording.amount,
+            wording.percent,
+            wording.level,
+            wording.rough_share,
+            wording.with_unit,
+            wording.flag_words,
+        )
         environment.filters.update({function.__name__: function for function in filters})
         return environment.get_template(self.TEMPLATE).render(
             page=self, run=run, pictures=pictures, fewest=FEWEST_IN_AREA, **self.names()

@@ -1,23 +1,106 @@
-"""The report on zones."""
+"""The report on zones, with their verdict and the classes that colour them, in QGIS and in the report alike.
+
+Nobody measured their means, so the verdict is that on the map from which the means come.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..decisions.assessment import RIM, WELL_CHECKED
 from . import colours
-from .answers import Verdict
-from .drawing.feature_sheet import FeatureSheet, Outlines
+from .answers import Findings, Verdict, design_steps
 from .drawing.shading import Classes, Ramp, Shading, Steps
-from .drawing.sheet import box_around
+from .drawing.small_map import FeatureMap, Outlines, box_around
 from .page import Drawing, Page, Run
-from .wording import amount, amounts, decimals, level, with_bounds
-from .zone_classes import CHANCES, LEAST_MAPPED, by_chance, by_mean
+from .wording import amount, amounts, decimals, level, listed, with_bounds
+
+#: In short, what each shade of ``by_chance`` says of a mean.
+CHANCES = "Below", "Probably below", "Undecided", "Probably above", "Above"
+#: A zone with less than this share of it on the map is not painted by its result.
+LEAST_MAPPED = 0.5
+
+
+@dataclass(frozen=True)
+class ZoneClass:
+    """Values above ``low`` and up to ``high``. ``shade`` is one of five, from 0 up."""
+
+    low: float
+    high: float
+    shade: int
+    label: str
+
+
+def by_mean(means: Array) -> list[ZoneClass]:
+    """Return up to five classes of equal count."""
+    edges = list(Steps.of_equal_count(colours.VALUE[: int(np.isfinite(means).sum())], means).edges)
+    texts = amounts(edges)
+    pad = 1e-6 * max(map(abs, edges))  # A format may round what it stores.
+    labels = [f"Mean {low} – {high}" if low != high else f"Mean {low}" for low, high in zip(texts, texts[1:])]
+    edges[0], edges[-1] = edges[0] - pad, edges[-1] + pad
+    shades = list(map(int, np.linspace(0, 4, len(labels)).round())) if len(labels) > 1 else [2]
+    return list(map(ZoneClass, edges, edges[1:], shades, labels))
+
+
+def by_chance(alpha: float, threshold: float) -> list[ZoneClass]:
+    """Return classes of the probability that the mean is above the threshold. The outer two follow the bounds."""
+    tail = alpha / 2
+    limit = f"{threshold:.12g}"
+    edges = [0.0, tail, max(tail, 1 / 3), min(1 - tail, 2 / 3), 1 - tail, 1.0]
+    labels = [f"Mean below {limit}", *CHANCES[1:-1], f"Mean above {limit}"]
+    return [own for own in map(ZoneClass, edges, edges[1:], range(5), labels) if own.low < own.high]
+
+
+_SCOPE = (
+    "It is about the map inside the zones, from which their means come, so its typical error can differ from the whole "
+    "map's. The tests are of single readings."
+)
+NO_RESULT = Verdict(
+    "poor",
+    "No zone has a result.",
+    "None has an area that lies on the map.",
+    (),
+    ["Check the CRS of ZONES, and that they overlap MASK, EXTENT and the explanatory rasters."],
+)
+
+
+def zone_verdict(findings: Findings) -> Verdict:
+    """Return the map's verdict, with the steps that suit a run on zones."""
+    found = findings.assessment
+    steps = []
+    if not found.informative:
+        steps.append(
+            "Do not rank the zones by their means, as the differences may be chance. Quote each with its bounds."
+        )
+    if found.holds == "no":
+        steps.append("Treat the zones' bounds as too narrow. Look for wrong values, and for surveys that were mixed.")
+    if found.holds == "untested":
+        steps.append("Treat the zones' bounds as a guide, until there are more observations.")
+    if found.checked < WELL_CHECKED:
+        steps.append("Rely only on the zones that lie near the samples and are like them, or sample the others.")
+    steps += design_steps(found)
+    verdict = findings.verdict()
+    if verdict.grade == "good" and (found.outside > RIM or found.favours):  # A mean does not average such a bias out.
+        doubt = (
+            "the rim of the zones is unsampled" if found.outside > RIM else f"the samples favour {found.favours} values"
+        )
+        verdict = replace(verdict, grade="caution", headline=f"Use with caution: {doubt}.")
+    if findings.left_out and found.verdict != "good":
+        steps.append(f"The means could not use {listed(findings.left_out)}. Give each as a raster, or in MAP_AT.")
+    if found.verdict == "good":
+        steps.append("Quote each mean or total together with its bounds.")
+    steps.append(
+        "To narrow a zone's interval, sample more: “Where to sample next” picks the places. To plan for one zone "
+        "alone, give it the observations instead of the study, and that zone as the study area."
+    )
+    return replace(verdict, scope=_SCOPE, steps=steps)
+
 
 #: The most zones in the table, and the most that are numbered on a map.
 _LISTED, _NUMBERED = 100, 40
@@ -39,7 +122,7 @@ class ZonesPage(Page):
 
     Attributes:
         labels: Their values of the field ``label_field``, which names them if there is one.
-        edges: As ``FeatureSheet`` takes them. A zone that cannot be drawn has none.
+        edges: As ``FeatureMap`` takes them. A zone that cannot be drawn has none.
         found: The fields of ``Areas`` by name, with NaN for a zone without a result.
         unit: That of ``area``.
         meanings: What each flag that occurs means.
@@ -71,7 +154,9 @@ class ZonesPage(Page):
 
     def summary(self) -> list[str]:
         """Return the result in a sentence or two."""
-        known, percent, limit = self._known, level(self.alpha), self.threshold
+        known = self._known
+        percent = level(self.alpha)
+        limit = self.threshold
         if len(known) < 2:
             return [line for number in known for line in self._summary_of_one(number)]
         mean, lower, upper = (self.found[name][known] for name in ("mean", "lower", "upper"))
@@ -89,7 +174,8 @@ class ZonesPage(Page):
         return lines
 
     def _summary_of_one(self, number: int) -> list[str]:
-        row, percent = self._row(number), level(self.alpha)
+        row = self._row(number)
+        percent = level(self.alpha)
         lines = ["The mean is {1} ({0} interval: {2}).".format(percent, *row["mean"])]
         if self.threshold is not None:
             above, bounds = row["above"]
@@ -107,21 +193,24 @@ class ZonesPage(Page):
         return np.where(self.mapped < LEAST_MAPPED, np.nan, values)
 
     def _map(self, values: Array, shading: Shading, geographic: bool, numbered: bool = True) -> str:
-        known, drawn = self._known, np.flatnonzero(list(map(len, self.edges)))
-        sheet = FeatureSheet(self._box, geographic, shading)
-        self._outlines = self._outlines or sheet.trace([self.edges[n] for n in drawn])
-        sheet.polygons(self._outlines, self._painted(values)[drawn])
+        known = self._known
+        drawn = np.flatnonzero(list(map(len, self.edges)))
+        picture = FeatureMap(self._box, geographic, shading)
+        self._outlines = self._outlines or picture.trace([self.edges[n] for n in drawn])
+        picture.polygons(self._outlines, self._painted(values)[drawn])
         if not numbered:
-            sheet.marks(self.observations)
+            picture.marks(self.observations)
         elif 1 < len(known) <= _NUMBERED:
-            sheet.numbers(np.array([_inner_point(self.edges[n]) for n in known]), (known + 1).tolist())
-        return sheet.address()
+            picture.numbers(np.array([_inner_point(self.edges[n]) for n in known]), (known + 1).tolist())
+        return picture.address()
 
     def drawings(self, run: Run) -> dict[str, Drawing]:
         if not len(self._known):
             return {}
-        found, geographic = self.found, run.geographic
-        classes, width = by_mean(self._painted(found["mean"])), found["upper"] - found["lower"]
+        found = self.found
+        geographic = run.geographic
+        classes = by_mean(self._painted(found["mean"]))
+        width = found["upper"] - found["lower"]
         means = Steps([colours.VALUE[own.shade] for own in classes], [classes[0].low, *(own.high for own in classes)])
         drawings: dict[str, Drawing] = {
             "mean": lambda: self._map(found["mean"], means, geographic),
@@ -139,7 +228,8 @@ class ZonesPage(Page):
         }
 
     def _row(self, number: int) -> dict[str, Any]:
-        found, area = {name: float(values[number]) for name, values in self.found.items()}, float(self.area[number])
+        found = {name: float(values[number]) for name, values in self.found.items()}
+        area = float(self.area[number])
         means = [found[name] for name in ("mean", "lower", "upper")]
         shares = [found[name] for name in ("share", "share_lower", "share_upper")]
         places = decimals(area)

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from spatial_conformal.core import InputError, SpatialConformal
 from spatial_conformal.core.calibration.metrics import interval_score
-from spatial_conformal.core.inputs.records import Records
+from spatial_conformal.core.inputs.sample import Records
 from spatial_conformal.core.process.ranges import Ranges
 
 CELLS = slice(400, None)
@@ -29,7 +29,7 @@ def score(found, truth):
 
 
 @cache
-def fitted(seed, rows=(0, 400)):
+def fitted(seed, rows):
     xy, y, second = pair(seed)
     given = rows and (xy[slice(*rows)], {"sensor": second[slice(*rows)]})
     return SpatialConformal().fit(xy[:40], y[:40], secondary=given)
@@ -48,12 +48,13 @@ def test_a_second_variable_narrows_the_intervals_and_they_hold(rows):
 
 def test_hidden_rows_lack_the_second_variable_as_cells_do():
     xy, y, _ = pair(0)
-    model = fitted(0)
+    model = fitted(0, (0, 400))
     at_cells, at_readings = (np.std(model.predict(xy[rows]) - y[rows]) for rows in (CELLS, slice(40, 400)))
     assert at_readings < 0.6 * at_cells
-    assert model.secondary_gain().rmse == pytest.approx(at_cells, rel=0.3)
-    assert model.secondary_gain().helped
-    assert model.secondary_gain().readings == {"sensor": 400}
+    gain = model.secondary_gain()
+    assert gain.rmse == pytest.approx(at_cells, rel=0.3)
+    assert gain.helped
+    assert gain.readings == {"sensor": 400}
 
 
 def test_noise_costs_little_and_is_said_not_to_help():
@@ -116,7 +117,7 @@ def test_a_second_variable_that_cannot_be_used_is_refused(given, message):
 
 def test_a_reading_with_an_error_passes_through_a_transformation_as_the_integral_says():
     records = Records.exact(np.array([3.0]))
-    records.sd[:] = 0.6
+    records.error[:] = 0.6
     cut = Ranges.of(records).through(np.arcsinh).cut(np.array([1.4]), np.array([0.09]))
     mass, first, second = (
         quad(lambda z, k=k: z**k * norm.pdf(z, 1.4, 0.3) * norm.pdf(3, np.sinh(z), 0.6), -1, 4)[0] for k in range(3)

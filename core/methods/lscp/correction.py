@@ -18,7 +18,7 @@ import numpy as np
 from ...arrays import TINY, Array
 from ...calibration.conformal import Curve
 from ...calibration.holdouts import Pattern
-from ...geometry.groups import count_apart, grid_labels
+from ...geometry.layout import count_apart, square_labels
 from ...tuning import TUNING
 from .neighborhood import Neighborhood
 
@@ -57,9 +57,11 @@ class Correction:
     @staticmethod
     def fit(scores: ConformityScores, alpha: float, check: Callable[[], None]) -> Correction:
         check()
-        present, future = scores[scores.pattern != Pattern.FUTURE], scores[scores.pattern == Pattern.FUTURE]
+        present = scores[scores.pattern != Pattern.FUTURE]
+        future = scores[scores.pattern == Pattern.FUTURE]
         check()
-        random, repeats = present[(present.pattern == Pattern.RANDOM) & (present.lag > 0)], present[present.lag == 0]
+        random = present[(present.pattern == Pattern.RANDOM) & (present.lag > 0)]
+        repeats = present[present.lag == 0]
         check()
         among = _among(random.stretch, count_apart(random.ground, TINY), alpha, 1)
         check()
@@ -77,7 +79,8 @@ def _factor(stretch: Array, weights: Array, coverage: float, count: float, prior
     order = np.argsort(stretch)
     mass = np.cumsum(weights[order])
     found = max(float(stretch[order[np.searchsorted(mass, coverage * mass[-1] - 1e-9)]]), TINY)
-    return prior + (found - prior) * count / (count + TUNING.correction_prior[int(found < prior)])
+    prior_count = TUNING.narrowing_prior if found < prior else TUNING.widening_prior
+    return prior + (found - prior) * count / (count + prior_count)
 
 
 def _margin(alpha: float) -> float:
@@ -93,11 +96,14 @@ def _among(stretch: Array, count: int, alpha: float, prior: float) -> float:
 
 def _in_gaps(far: ConformityScores, usual: float, among: float, alpha: float) -> Curve:
     """Return a factor for each doubling of the lag beyond the ``usual``, from the pairs in it and on either side."""
-    knots, factors, prior = [usual], [among], max(among, 1)
+    knots = [usual]
+    factors = [among]
+    prior = max(among, 1)
     doubling = np.log2(far.lag / usual).astype(int)
     for number in np.unique(doubling):
-        around, lag = far[np.abs(doubling - number) <= 1], float(np.median(far.lag[doubling == number]))
-        area = grid_labels(around.ground, lag)  # Each hidden area has one vote, however many rows it holds.
+        around = far[np.abs(doubling - number) <= 1]
+        lag = float(np.median(far.lag[doubling == number]))
+        area = square_labels(around.ground, lag)  # Each hidden area has one vote, however many rows it holds.
         coverage = 1 - alpha + _margin(alpha) * min((number + 1) / TUNING.margin_doublings, 1)
         knots.append(lag)
         factors.append(
@@ -109,8 +115,10 @@ def _in_gaps(far: ConformityScores, usual: float, among: float, alpha: float) ->
 
 def _ahead(future: ConformityScores, space: Curve, alpha: float) -> Curve:
     """Return a factor that never falls with the lead, from up to four equal bands of the hidden futures."""
-    knots, factors, extra = [0.0], [1.0], future.stretch / space(future.lag)
-    count = int(np.clip(len(future) * alpha / TUNING.correction_prior[1], 1, 4))
+    knots = [0.0]
+    factors = [1.0]
+    extra = future.stretch / space(future.lag)
+    count = int(np.clip(len(future) * alpha / TUNING.narrowing_prior, 1, 4))
     for rows in np.array_split(np.argsort(future.lead, kind="stable"), count) if len(future) else ():
         knots.append(float(np.median(future.lead[rows])) + TINY * len(knots))
         factors.append(float(np.quantile(extra[rows], 1 - alpha + _margin(alpha))))

@@ -1,10 +1,15 @@
-"""Step 10: weigh the error model's quantiles against the Gaussian process's (method.md, eq. 10).
+"""Steps 10 and 11: from the error model's quantiles to a location's distribution.
+
+Step 10 weighs them against the Gaussian process's (method.md, eq. 10).
 
     Q(τ) = w Q̂(τ) + (1 - w) [μ + σ √(1 + p / n) t_ν(τ)],    w = N / (N + 150)
 
 Hidden rows show how large errors are only as far from the data as rows could be hidden, so the weight w falls with N,
 the number of independent pairs at a location's lag. The process's part allows for its own estimation: p parameters
 were fitted to n places (Akaike's final prediction error), and its variance is known with ν degrees of freedom.
+
+Step 11 adds what hidden rows cannot show, since they are themselves samples (method.md, eq. 11).
+Each of its functions takes and gives (locations, levels) latent quantiles at ``LEVELS``.
 """
 
 from __future__ import annotations
@@ -15,10 +20,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ...arrays import TINY, Array, some
-from ...calibration.distribution import LEVELS
-from ...geometry.groups import count_apart
+from ...calibration.distribution import LEVELS, NORMAL_SCORES
+from ...geometry.layout import count_apart
 from ...inputs.sample import Sample
+from ...process.covariance import Covariance
 from ...process.fitting import LAGS, Process
+from ...process.transform import Transform
 from ...tuning import TUNING
 from .neighborhood import Neighborhood
 from .pairs import Pairs
@@ -55,7 +62,8 @@ class Mixture:
         weight = counts / (counts + TUNING.even_trust)
         if chosen_predictor:  # It has the whole weight as far out as a quarter of the independent pairs reach.
             weight = np.maximum(weight, np.minimum(4 * counts / max(counts[0], 2 * TUNING.fewest_pairs), 1))
-        widening, freedom = np.sqrt(1 + process.parameters / len(sample.counts)), _freedom(sample, process)
+        widening = np.sqrt(1 + process.parameters / len(sample.counts))
+        freedom = _freedom(sample, process)
         reach = np.exp(np.interp(-TUNING.fewest_pairs, -reached, np.log(LAGS), left=-np.inf))
         return Mixture(
             counts,
@@ -85,7 +93,8 @@ def at_lags(table: Array, lag: Array) -> Array:
 
 def _independent_pairs(sample: Sample, row: Array, distance: Array) -> Array:
     """Return for each lag h how many rows, all h apart, were ever hidden at a ``distance`` of h or more."""
-    deepest, rows = np.zeros(len(sample)), some(np.arange(len(sample)), TUNING.enough_rows, np.random.default_rng(0))
+    deepest = np.zeros(len(sample))
+    rows = some(np.arange(len(sample)), TUNING.enough_rows, np.random.default_rng(0))
     np.maximum.at(deepest, row, distance)
     counts = []
     for lag in LAGS:
@@ -100,9 +109,12 @@ def _freedom(sample: Sample, process: Process) -> Array:
     ν₁ is the likelihood's, which takes the shape of the variogram as known. But the variance between close places says
     little of that between distant ones, so m counts the stations that are independent at that lag.
     """
-    c, stations = process.covariance, some(sample.station_tree.data, TUNING.enough_rows, np.random.default_rng(0))
-    variogram, counts = c.semivariance(LAGS) + c.nugget + c.replicate + TINY * LAGS, dict[float, int]()
-    for apart in (independent := np.interp(TUNING.independent_share * variogram, variogram, LAGS)):
+    c = process.covariance
+    stations = some(sample.station_tree.data, TUNING.enough_rows, np.random.default_rng(0))
+    variogram = c.semivariance(LAGS) + c.nugget + c.replicate + TINY * LAGS
+    counts = dict[float, int]()
+    independent = np.interp(TUNING.independent_share * variogram, variogram, LAGS)
+    for apart in independent:
         sample.check()
         counts[apart] = counts.get(apart) or count_apart(stations, apart)
     places = _falling([counts[apart] for apart in independent])
@@ -113,3 +125,38 @@ def _falling(counts: list[int]) -> Array:
     """Return the counts smoothed a little, and strictly falling."""
     padded = np.log1p(np.r_[counts[0], np.minimum.accumulate(counts), min(counts)])
     return np.expm1(np.convolve(padded, [1, 2, 1], "valid") / 4) + TINY * np.arange(len(counts))[::-1]
+
+
+def beyond_limits(table: Array, measurable: Array) -> Array:
+    """Widen the distribution outside the ``measurable`` range, where the transformation's slope is a guess.
+
+    A quantile at depth d below a detection limit, with normal score s, moves to the depth d exp(-λ s).
+    """
+    low, high = measurable
+    slope = np.where(NORMAL_SCORES < 0, TUNING.unseen_slope_away, TUNING.unseen_slope_toward)
+    change = np.expm1(-slope * NORMAL_SCORES)
+    return table + change * np.minimum(table - low, 0) + change[::-1] * np.maximum(table - high, 0)
+
+
+def without_preference(table: Array, at: Neighborhood, coefficient: float, c: Covariance) -> Array:
+    """Move from a place that the crew would choose to any place: by -B times the kriging variance of the field."""
+    variance = np.clip(at.kriging_sd**2 - c.nugget - c.replicate - c.group_sill, 0, c.sills.sum())
+    return table - coefficient * variance[:, None]
+
+
+def beside_lone_readings(table: Array, at: Neighborhood) -> Array:
+    """Add an unknown share, uniform from 0 to 1, of how far a lone reading close by lies from the centre."""
+    return table + at.lone[:, None] * np.where(at.lone[:, None] > 0, LEVELS, 1 - LEVELS)
+
+
+def toward_edge(table: Array, share: Array, edge: Array, g: Transform) -> Array:
+    """Let the values run to the standardized ``edge`` as their ``share`` u falls to 0 (method.md, eq. 15).
+
+    The quantile with normal score s takes the power exp(∓0.6 s), which is steepest for the one farthest from e.
+    """
+    rows = np.flatnonzero(share < 1)
+    table = table.copy()
+    rise = g.inverse(table[rows]) - edge[rows, None]
+    power = np.exp(-TUNING.profile_sd * np.sign(rise) * NORMAL_SCORES)
+    table[rows] = g(edge[rows, None] + rise * share[rows, None] ** power)
+    return table

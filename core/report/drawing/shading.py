@@ -16,7 +16,7 @@ from .canvas import Canvas
 _STEPS = 128
 
 
-def robust_limits(values: Array) -> tuple[float, float]:
+def robust_ends(values: Array) -> tuple[float, float]:
     """Return the 2nd and 98th percentiles, so that a few extreme cells do not wash out the map."""
     known = values[np.isfinite(values)]
     low, high = np.quantile(known, [0.02, 0.98]) if len(known) else (0.0, 1.0)
@@ -38,8 +38,10 @@ def _roundest(low: float, high: float, near: float) -> float:
 
 def _rounded(edges: list[float], values: Array) -> list[float]:
     """Move each edge by at most a third of a class, in value and in count. The outer two move only outward."""
-    room, slack = np.diff(edges) / 3, len(values) // (3 * len(edges))
-    low, high = edges - np.r_[room[0], room[:-1], 0], edges + np.r_[0, room[1:], room[-1]]
+    room = np.diff(edges) / 3
+    slack = len(values) // (3 * len(edges))
+    low = edges - np.r_[room[0], room[:-1], 0]
+    high = edges + np.r_[0, room[1:], room[-1]]
     ranked = np.r_[-np.inf, np.sort(values), np.inf]
     low = np.maximum(low, ranked[np.maximum(np.searchsorted(ranked, edges) - 1 - slack, 0)])
     high = np.minimum(high, ranked[np.minimum(np.searchsorted(ranked, edges, "right") + slack, len(values) + 1)])
@@ -51,7 +53,8 @@ def _channels(colours: Sequence[str]) -> Array:
 
 
 def _bar(canvas: Canvas, y: float, palette: Array, labels: Sequence[str]) -> None:
-    left, width = 70, canvas.width - 140
+    left = 70
+    width = canvas.width - 140
     canvas.cells(left, y - 6, width, 12, np.arange(len(palette))[None], palette)
     step = 2 if len(labels) == 5 and sum(map(len, labels)) > 40 else 1
     for x, label in list(zip(np.linspace(left, left + width, len(labels)), labels))[::step]:
@@ -60,24 +63,26 @@ def _bar(canvas: Canvas, y: float, palette: Array, labels: Sequence[str]) -> Non
 
 @dataclass(frozen=True)
 class Ramp:
-    """Colours spread evenly between two limits. Without ``labels``, the legend says that its ends are open."""
+    """Colours spread evenly between two ``ends``. Without ``labels``, the legend says that those are open."""
 
     colours: Sequence[str]
-    limits: tuple[float, float]
+    ends: tuple[float, float]
     labels: Sequence[str] = ()
 
     @property
     def palette(self) -> Array:
-        stops, places = _channels(self.colours), np.linspace(0, len(self.colours) - 1, _STEPS)
+        stops = _channels(self.colours)
+        places = np.linspace(0, len(self.colours) - 1, _STEPS)
         return np.column_stack([np.interp(places, np.arange(len(stops)), channel) for channel in stops.T]).round()
 
     def codes(self, values: Array) -> Array:
         """Return each value's row of the palette, or -1 for NaN."""
-        share = np.clip((values.astype(float) - self.limits[0]) / (self.limits[1] - self.limits[0]), 0, 1)
+        low, high = self.ends
+        share = np.clip((values.astype(float) - low) / (high - low), 0, 1)
         return np.where(np.isnan(share), -1, np.rint(share * (_STEPS - 1))).astype(int)
 
     def legend(self, canvas: Canvas, y: float) -> None:
-        low, *middle, high = amounts(list(map(float, np.linspace(*self.limits, len(self.colours)))))
+        low, *middle, high = amounts(list(map(float, np.linspace(*self.ends, len(self.colours)))))
         _bar(canvas, y, self.palette, self.labels or [f"≤ {low}", *middle, f"≥ {high}"])
 
 
