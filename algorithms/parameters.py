@@ -304,15 +304,15 @@ def barriers(algorithm: Any) -> None:
         advanced=True,
     )
 
-
-def shores(algorithm: Any) -> None:
-    barriers(algorithm)
     add(
         algorithm,
         flag("WITHIN_MASK", tr("Measure distance inside the study area only")),
         tr("For a lake or an estuary: the value then does not leak across a spit or an island. Needs a study area."),
         advanced=True,
     )
+
+
+def edge_value(algorithm: Any) -> None:
     add(
         algorithm,
         number("EDGE_VALUE", tr("Value at the edge of the study area")),

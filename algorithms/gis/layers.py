@@ -13,8 +13,8 @@ from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSourceDefinition, Q
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.geometry.space import outside_globe
-from ...core.limits import MAX_POINTS
 from ...core.progress import Progress
+from ...core.size_caps import MAX_POINTS
 from ..i18n import tr
 from ..run.call import Call
 from ..run.compat import field_kind, is_null

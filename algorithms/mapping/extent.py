@@ -12,8 +12,8 @@ from qgis.core import QgsCoordinateTransform
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.geometry.space import unwrap_longitudes
-from ...core.limits import MAX_CELLS
 from ...core.report.wording import amount
+from ...core.size_caps import MAX_CELLS
 from ..gis.crs import reproject
 from ..gis.grid import Box, Grid
 from ..gis.lengths import length, metres_per_unit, plain

@@ -106,6 +106,7 @@ class FittedMap:
             evidence=self.model.evidence,
             scope=Scope.CELLS,
             left_out=self.left_out,
+            in_view=self.survey.in_view(view)[self.model.tested],
         )
 
     @property

@@ -84,9 +84,9 @@ def fit_map(
 
     stage = call.stage(tr("Judging the result"), mapped_at, end)
     judged, findings = _judge(survey, model, points, overview, stage)
-    if findings.scope is Scope.CELLS:
-        findings = replace(findings, left_out=left_out)
     in_view = survey.in_view(survey.view) if for_cells else np.ones(len(survey.rows.y), bool)
+    if findings.scope is Scope.CELLS:
+        findings = replace(findings, left_out=left_out, in_view=in_view[model.tested])
     _note_view(call, survey, in_view & model.estimator.used_, model.estimator.used_)
     return FittedMap(
         survey=survey,

@@ -20,7 +20,7 @@ from ...core.inputs.table import Columns, PointTable
 from ...core.intervals import Intervals
 from ...core.progress import Progress
 from ...core.report.evidence import Evidence
-from ...core.report.further_inputs import FurtherInputs
+from ...core.report.methods import FurtherInputs
 from ..i18n import tr
 from ..run.call import Call
 from ..survey.survey import Rows, Survey
@@ -35,6 +35,11 @@ class Model:
     settings: MapSettings
     held_out: Intervals
     evidence: Evidence
+
+    @property
+    def tested(self) -> Array:
+        """Marks the rows that are in the evidence."""
+        return np.isfinite(self.estimator.completed_) & np.isfinite(self.held_out.width)
 
     def predict(
         self,
@@ -120,7 +125,7 @@ def further_inputs(survey: Survey, estimator: SpatialConformal, gain: SecondaryG
     return FurtherInputs(
         gain=gain,
         error_field=survey.fields.get("ERROR_FIELD", ""),
-        noisy=0 if error is None else int(np.count_nonzero(error[estimator.used_])),
+        with_error=0 if error is None else int(np.count_nonzero(error[estimator.used_])),
         within=survey.shores.within,
         barriers=bool(survey.shores.barriers),
         parts=estimator.parts_,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array, some
 from ...core.intervals import Intervals
-from ...core.models.inverse_distance import InverseDistance
+from ...core.models.simple import InverseDistance
 from ...core.progress import Progress
 from ..gis.grid import Grid, Tile
 from ..survey.survey import Survey

@@ -12,8 +12,8 @@ from ...core.arrays import Array, batches
 from ...core.decisions.areas import Areas
 from ...core.decisions.assessment import CELLS
 from ...core.errors import InputError
-from ...core.limits import MAX_CELLS
 from ...core.progress import Progress
+from ...core.size_caps import MAX_CELLS
 from ..gis.coverage import covered_cells
 from ..gis.crs import GroundScale, has_size
 from ..gis.edges import Polygon, edges_of, signed_area

@@ -90,7 +90,8 @@ class Lscp(IntervalAlgorithm):
         parameters.quantiles(self)
         parameters.row_fields(self)
         parameters.second_variables(self)
-        parameters.shores(self)
+        parameters.barriers(self)
+        parameters.edge_value(self)
 
     def add_outputs(self) -> None:
         super().add_outputs()

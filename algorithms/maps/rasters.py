@@ -142,7 +142,7 @@ class RasterOutputs:
         """Return the quantities that the report can map from the cells."""
         previews = _previews(fitted)
         return {
-            kind: Surface(previews[kind], fitted.mapped_area.grid.box, limits=self.scale(kind, fitted).limits)
+            kind: Surface(previews[kind], fitted.mapped_area.grid.box, ends=self.scale(kind, fitted).ends)
             for kind in _REPORTED
             if kind in previews and np.isfinite(previews[kind]).any()
         }

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.report.drawing.axes import round_ticks
-from ...core.report.drawing.shading import robust_limits
+from ...core.report.drawing.shading import robust_ends
 
 _MOST_STEPS = 8
 #: An end is rounded outward, unless it passes a round value by less than this share of a step.
@@ -36,7 +36,7 @@ class Scale:
     @staticmethod
     def over(values: Array, shades: Sequence[str]) -> Scale:
         """Return a scale that spans all but the most extreme values."""
-        low, high = robust_limits(values)
+        low, high = robust_ends(values)
         step = float(np.diff(list(round_ticks(low, high, _MOST_STEPS)))[0])
         first, last = math.floor(low / step + _SLACK), math.ceil(high / step - _SLACK)
         ticks = round_ticks((first - 0.01) * step, (last + 0.01) * step, last - first + 1)
@@ -44,10 +44,10 @@ class Scale:
         return Scale(shades, {float(f"{value:.12g}"): label for value, label in ticks.items()}, from_zero)
 
     @property
-    def limits(self) -> tuple[float, float]:
+    def ends(self) -> tuple[float, float]:
         return min(self.ticks), max(self.ticks)
 
     def colour(self, value: float) -> str:
-        places = np.linspace(*self.limits, len(self.shades))
+        places = np.linspace(*self.ends, len(self.shades))
         channels = np.array([list(bytes.fromhex(shade[1:])) for shade in self.shades]).T
         return "#" + bytes(round(float(np.interp(value, places, channel))) for channel in channels).hex()

@@ -46,7 +46,7 @@ _FEW_POINTS = 1000
 
 def ramp(scale: Scale, unit: str = "", ends: tuple[str, str] | None = None, band: int = 1) -> Style:
     """Return a style that shades a raster along a scale. Without ``ends``, the legend says that they are open."""
-    limits = scale.limits
+    low, high = scale.ends
     labels = [with_unit(label, unit) for label in scale.ticks.values()]
     lowest = labels[0] if scale.from_zero else tr("{} or less").format(labels[0])
     labels[0], labels[-1] = ends or (lowest, tr("{} or more").format(labels[-1]))
@@ -55,7 +55,7 @@ def ramp(scale: Scale, unit: str = "", ends: tuple[str, str] | None = None, band
         shares = map(float, np.linspace(0, 1, len(labels)))
         stops = [QgsGradientStop(share, QColor(scale.colour(value))) for share, value in zip(shares, scale.ticks)]
         function = QgsColorRampShader(
-            *limits, QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
+            low, high, QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
         )
         function.setColorRampItemList(
             [
@@ -70,8 +70,8 @@ def ramp(scale: Scale, unit: str = "", ends: tuple[str, str] | None = None, band
         shader = QgsRasterShader()
         shader.setRasterShaderFunction(function)
         renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
-        renderer.setClassificationMin(limits[0])
-        renderer.setClassificationMax(limits[1])
+        renderer.setClassificationMin(low)
+        renderer.setClassificationMax(high)
         layer.setRenderer(renderer)
 
     return style

@@ -8,9 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.inputs.outliers import find_lone_values
-from ...core.inputs.strays import explain_strays
-from ...core.inputs.target import suspicious_values
+from ...core.inputs.mistakes import explain_strays, find_lone_values, suspicious_values
 from ...core.parsing.readings import Readings
 from ...core.report.wording import amount, percent
 from ..gis.layers import Layer

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.parsing.flag_columns import Meanings, UndecidedCodes, read_flags, usual_meanings
-from ...core.parsing.flags import ABOVE, BELOW, MEASURED
+from ...core.parsing.flags import ABOVE, BELOW, MEASURED, Meanings, UndecidedCodes, read_flags, usual_meanings
 from ...core.parsing.readings import Readings
 from ...core.parsing.units import unit_key
 from ...core.report.wording import listed

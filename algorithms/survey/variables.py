@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.limits import MAX_CATEGORIES, MAX_FEATURES
+from ...core.size_caps import MAX_CATEGORIES, MAX_FEATURES
 from ..gis.layers import Layer
 from ..gis.rasters import Raster, distinct_names
 from ..gis.values import Column

@@ -51,6 +51,8 @@ class Compare(Algorithm):
         parameters.predictor(self)
         parameters.scale(self)
         parameters.time(self, moment=False)
+        parameters.row_fields(self)
+        parameters.barriers(self)
         parameters.strays(self)
         parameters.seed(self)
         parameters.layer_output(

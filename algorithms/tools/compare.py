@@ -15,8 +15,7 @@ from ...core.comparison import compare
 from ...core.decisions.assessment import CELLS
 from ...core.errors import InputError
 from ...core.geometry.space import unwrap_longitudes
-from ...core.report.advice import Advice, Entry
-from ...core.report.compare_page import ComparePage
+from ...core.report.compare_page import Advice, ComparePage, Contender
 from ..gis.grid import Grid, Tile
 from ..gis.lengths import distance_unit
 from ..gis.mask import Mask
@@ -66,19 +65,24 @@ def _map_cells(call: Call, survey: Survey) -> Array | None:
     return xy[mapped]
 
 
-def _columns(entries: list[Entry]) -> list[NewField]:
-    trials = [entry.trial for entry in entries]
+def _columns(contenders: list[Contender]) -> list[NewField]:
+    trials = [contender.trial for contender in contenders]
     return [
         ("method", str, tr("Method"), np.array([trial.method for trial in trials])),
         ("coverage", float, tr("Coverage"), np.array([trial.scores.coverage for trial in trials])),
         ("width", float, tr("Mean width"), np.array([trial.scores.width for trial in trials])),
         ("score", float, tr("Interval score"), np.array([trial.scores.score for trial in trials])),
-        ("worst_area", float, tr("Worst area's coverage"), np.array([entry.worst_area for entry in entries])),
+        (
+            "worst_area",
+            float,
+            tr("Worst area's coverage"),
+            np.array([contender.worst_area for contender in contenders]),
+        ),
         ("seconds", float, tr("Seconds"), np.array([trial.seconds for trial in trials]).round(2)),
         ("advice", str, tr("Advice"), np.array([trial.standing.verdict for trial in trials])),
         ("difference", float, tr("Score over the recommended"), np.array([t.standing.difference for t in trials])),
         ("margin", float, tr("Its sampling error"), np.array([trial.standing.margin for trial in trials])),
-        ("tool", str, tr("Name in the toolbox"), np.array([tr(entry.title) for entry in entries])),
+        ("tool", str, tr("Name in the toolbox"), np.array([tr(contender.title) for contender in contenders])),
     ]
 
 
@@ -108,10 +112,12 @@ def run(call: Call) -> dict[str, Any]:
                 methods=methods,
                 curves=report is not None,
                 progress=call.stage(tr("Trying each method"), 0.03, 0.95),
+                **rows.inputs,
+                **survey.shores.arguments,
             )
         possible = non_detects.possible(call, rows.y[rows.used])
         unit = distance_unit(survey.crs)
-        advice = Advice(result, settings.alpha, rows.xy, survey.geographic, rows.y, rows.censored, possible, unit)
+        advice = Advice(result, settings.alpha, rows.xy, survey.geographic, rows.censored, possible, unit)
         for text in advice.how_tested():
             call.note(text)
         if "kriging" in methods and settings.keywords["model"] == "auto":
@@ -119,11 +125,11 @@ def run(call: Call) -> dict[str, Any]:
 
         writing = call.stage(tr("Writing the results"), 0.95, 0.99)
         title = tr("{}: Comparison of methods").format(survey.target)
-        output.write(_columns(advice.entries), repeat(None), writing.worker(), title)
+        output.write(_columns(advice.contenders), repeat(None), writing.worker(), title)
         if report is not None:
             reporting.write_page(call, report, survey.layer, survey.target, ComparePage(advice), writing)
         results = staging.commit()
 
-    lines = [entry.line() for entry in advice.ranked]
+    lines = [contender.line() for contender in advice.ranked]
     reporting.finish_log(call, *lines, f"{advice.headline()} {advice.reasons()}", advice.coverage(), *advice.cautions())
     return results | {"BEST_METHOD": result.best}

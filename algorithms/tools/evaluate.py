@@ -16,8 +16,8 @@ from ...core.geometry.search import build_tree, nearest
 from ...core.geometry.space import geocentric
 from ...core.intervals import Intervals
 from ...core.progress import Progress
-from ...core.report.evaluate_page import EvaluatePage
 from ...core.report.evidence import SIDE, Evidence
+from ...core.report.intervals_page import EvaluatePage
 from ...core.report.wording import amount
 from ..gis.crs import reproject, transform_between
 from ..gis.layers import POINT, POLYGON, Layer

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 
+from ..arrays import Array
 from ..decisions.assessment import (
     FEWEST_MISSES,
     LEAST_CHECKED,
@@ -103,6 +104,7 @@ class Findings:
         left_out: The explanatory fields that the judged model lacks.
         baseline: Whether the method is one that is not calibrated for gaps.
         unit: That of the values, or empty.
+        in_view: Marks the observations in ``evidence`` that are of the map's moment and level. None for all.
     """
 
     assessment: Assessment
@@ -113,6 +115,12 @@ class Findings:
     left_out: Sequence[str] = ()
     baseline: bool = False
     unit: str = ""
+    in_view: Array | None = None
+
+    @property
+    def samples(self) -> Array:
+        """The positions of the observations to mark on a picture of the map."""
+        return self.evidence.xy if self.in_view is None else self.evidence.xy[self.in_view]
 
     @property
     def _outcome_elsewhere(self) -> str:

@@ -52,8 +52,9 @@ class IntervalsPage(Page):
         main = self.findings.evidence
         threshold = self.threshold
         found = self.variogram
+        samples = self.findings.samples
         return {
-            **{kind: partial(shown.draw, kind, main.xy, run.geographic) for kind, shown in self.surfaces.items()},
+            **{kind: partial(shown.draw, kind, samples, run.geographic) for kind, shown in self.surfaces.items()},
             "coverage": lambda: figures.coverage_map(main, run.geographic),
             "scatter": lambda: figures.observed_against_predicted(main),
             "reliability": lambda: None if threshold is None else figures.reliability(main, threshold),

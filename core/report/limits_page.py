@@ -67,7 +67,7 @@ class LimitsPage(Page):
         summary = self.summary
         key = Classes(list(zip(CLASS_NAMES, colours.LIMIT_CLASSES)))
         picture = FeatureMap(self.exceedance.box or (), geographic, key)
-        picture.tiling(picture.trace(self.edges), summary.classes).marks(self.findings.evidence.xy)
+        picture.tiling(picture.trace(self.edges), summary.classes).marks(self.findings.samples)
         places = np.array([(own.x, own.y) for own in summary.conflicts]).reshape(-1, 2)
         picture.spots(places[_NUMBERED:], "white")
         return picture.numbers(places[:_NUMBERED], range(1, _NUMBERED + 1)).address()
@@ -76,7 +76,7 @@ class LimitsPage(Page):
         evidence = self.findings.evidence
         return {
             "classes": lambda: self._classes(run.geographic),
-            "exceedance": lambda: self.exceedance.draw("exceedance", evidence.xy, run.geographic),
+            "exceedance": lambda: self.exceedance.draw("exceedance", self.findings.samples, run.geographic),
             "reliability": lambda: figures.reliability(evidence, self.summary.threshold),
         }
 

@@ -97,3 +97,12 @@ def test_the_report_of_a_tiny_sample_keeps_the_users_text_as_text(tmp_path):
     assert "&lt;i&gt;v" in page
     assert "<i>v" not in page
     assert "<b>x" not in page
+
+
+def test_groups_errors_and_barriers_reach_the_comparison():
+    source = samples(batch=np.arange(80) // 4, sd=np.full(80, 90.0))
+    wall = layer([f"LineString ({WEST + 500} {SOUTH - 50}, {WEST + 500} {SOUTH + 900})"], kind="LineString")
+    plain = run(source, "compare", METHODS=["lscp", "gscp"])
+    for given in ({"GROUP_FIELD": "batch"}, {"ERROR_FIELD": "sd"}, {"BARRIERS": wall}):
+        done = run(source, "compare", METHODS=["lscp", "gscp"], **given)
+        assert done.table["width"][0] != plain.table["width"][0], given

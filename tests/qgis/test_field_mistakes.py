@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import DEPTH, SOIL, VALUE, XY, cells, delimited, layer, moved, refused, run, same, samples
 from osgeo import gdal
-from spatial_conformal.core.inputs.strays import find_strays
+from spatial_conformal.core.inputs.mistakes import find_strays
 
 LONLAT = moved(XY, "EPSG:4326") - [97, 0]
 STRAYS = [(0, 0), LONLAT[0] * [-1, 1], LONLAT[1, ::-1]]

@@ -1,13 +1,18 @@
 """Every output and every question reads one fitted map, so they agree with each other."""
 
 import re
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import SOUTH, UTM, WEST, Run, cells, layer, raster, rectangle, table
+from helpers import QUICK, SOUTH, UTM, WEST, Feedback, Run, cells, layer, raster, rectangle, table
 from map_helpers import make
-from qgis.core import QgsRenderContext, QgsVectorLayer
+from qgis.core import QgsApplication, QgsProcessingContext, QgsRenderContext, QgsVectorLayer
 from qgis.PyQt.QtCore import QDate
+from spatial_conformal.algorithms.questions.sheet import themes
+from spatial_conformal.algorithms.study.reading import StudyFile
+from spatial_conformal.core.report.drawing.small_map import SmallMap
 from zone_helpers import ring
 
 CORNER = np.array([WEST, SOUTH])
@@ -98,6 +103,19 @@ def test_the_layer_keeps_every_sample_and_draws_those_that_the_map_shows(cleaned
     assert drawn == (ROUND == 3).tolist()
 
 
+@pytest.mark.parametrize("algorithm", ["map", "limits", "zonal", "nextsamples", "sheet"])
+def test_every_picture_marks_only_the_samples_that_the_map_shows(tmp_path, monkeypatch, algorithm):
+    counts, marks, dots = [], SmallMap.marks, themes.samples
+    monkeypatch.setattr(SmallMap, "marks", lambda self, xy: (counts.append(len(xy)), marks(self, xy))[1])
+    monkeypatch.setattr(themes, "samples", lambda xy, *more: (counts.append(len(xy)), dots(xy, *more))[1])
+    source = layer(np.tile(WELLS, (4, 1)) + CORNER, value=READINGS, year=2021 + ROUND)
+    made = make(tmp_path / "map", source, TIME_FIELD="year", THRESHOLD=50)
+    if algorithm != "map":
+        counts.clear()
+        ask(algorithm, made["STUDY"], tmp_path, **({} if algorithm == "sheet" else {"REPORT": tmp_path / "r.html"}))
+    assert set(counts) == {60}
+
+
 def test_a_moment_between_the_rounds_shows_no_sample(tmp_path):
     source = layer(np.tile(WELLS, (4, 1)) + CORNER, value=READINGS, year=2021 + ROUND)
     made = make(tmp_path / "map", source, TIME_FIELD="year", TIME="2023.5", THRESHOLD=50)
@@ -153,3 +171,23 @@ def test_a_raster_that_was_clipped_to_a_thin_site_costs_it_no_ground(tmp_path):
     clipped = raster(tmp_path / "height.tif", heights, north=SOUTH + 1210, size=10, nodata=-9)
     study = bank_map(tmp_path / "map", 10, RASTERS=[clipped])["STUDY"]
     assert ask("limits", study, tmp_path)["EXCEEDING"] == pytest.approx(HECTARES, rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32, np.int64, Decimal, Fraction, str])
+def test_a_number_of_any_type_is_read_and_stored_as_itself(tmp_path, kind):
+    numbers = {"THRESHOLD": 130, "CELL_SIZE": 125, "MINIMUM": 2, "MAXIMUM": 900, "DETECTION_LIMIT": 3}
+    numbers |= {"EDGE_VALUE": 60, "NEIGHBORS": 7, "SEED": 4}
+    given = {name: kind(value) for name, value in numbers.items()} | {"ALPHA": np.float64(0.25)}
+    given |= {"INPUT": slope(40, 0), "TARGET": "value", "MASK": rectangle(*SITE), "KEEP_STRAYS": np.True_, **QUICK}
+    study = str(tmp_path / "study.gpkg")
+    # Not through ``processing.run``, which refuses some of these types before the algorithm sees them.
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("spatialconformal:lscp")
+    algorithm.processAlgorithm(given | {"STUDY": study}, QgsProcessingContext(), Feedback())
+    expected = numbers | {"ALPHA": 0.25, "KEEP_STRAYS": True}
+    assert {name: StudyFile(study).settings[name] for name in expected} == expected
+
+
+def test_a_threshold_from_numpy_gives_the_areas_of_that_threshold(tmp_path):
+    study = make(tmp_path / "map", slope(100, 0), THRESHOLD=np.float64(100))["STUDY"]
+    stored, plain = (ask("limits", study, tmp_path, **given)["EXCEEDING"] for given in ({}, {"THRESHOLD": 100}))
+    assert 30 < stored == plain < 70

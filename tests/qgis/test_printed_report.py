@@ -3,7 +3,6 @@
 import html
 import os
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -92,7 +91,6 @@ def test_a_source_loses_its_folders_and_nothing_else(source, shown):
     assert without_folders(source) == shown
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="It takes Chromium to print a page.")
 def test_it_prints_on_four_pages_with_the_maps_first_and_each_caption_under_its_figure(meuse, tmp_path):
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
     flags += " disable-sync" + " no-sandbox" * (os.geteuid() == 0)

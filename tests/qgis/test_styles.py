@@ -104,7 +104,11 @@ def test_outputs_load_named_styled_and_in_order(load, points, tmp_path):
     assert layers["zinc: Extrapolation flag"].renderer().type() == "paletted"
 
     drawn = [colour for colour, _ in symbols(layers["zinc: Intervals (90%)"])]
-    assert [drawn.count(colour) for colour in colours.WIDTH] == pytest.approx([31] * 5, abs=15)
+    widths = np.array(table(layers["zinc: Intervals (90%)"])["pi_width"])
+    edges = [own.upperValue() for own in layers["zinc: Intervals (90%)"].renderer().ranges()]
+    assert drawn == [colours.WIDTH[number] for number in np.searchsorted(edges, widths)]
+    # To be a round number, an edge may leave its quintile by 8 of the 155 points.
+    assert np.cumsum([drawn.count(colour) for colour in colours.WIDTH]) == pytest.approx([31, 62, 93, 124, 155], abs=8)
     assert re.fullmatch(r"Width \d+0 – \d+0", layers["zinc: Intervals (90%)"].renderer().ranges()[1].label())
     assert arrival._waiting <= earlier
 

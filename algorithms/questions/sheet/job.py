@@ -154,7 +154,7 @@ def _width_map(fitted: FittedMap, whole: WholeMap, layers: list[Theme]) -> _Seco
     heading = tr("Width of the {} interval").format(percent)
     panel = Panel("width", heading, titled(tr("Upper bound minus lower bound"), unit), layers)
     low, high = map(amount, np.quantile(whole.width[whole.mapped], [0.1, 0.9]))
-    held = tr("the values without their stated errors") if fitted.methods.further.noisy else tr("new samples")
+    held = tr("the values without their stated errors") if fitted.methods.further.with_error else tr("new samples")
     text = tr(
         "The intervals are meant to hold {} of {}. Most are between {} and {} wide: the wider, the less sure the map "
         "is there."

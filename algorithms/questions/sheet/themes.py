@@ -25,7 +25,7 @@ from ....core.arrays import Array
 from ....core.decisions.limit_classes import LimitClass
 from ....core.progress import Progress
 from ....core.report.drawing.axes import round_ticks
-from ....core.report.drawing.shading import Ramp, robust_limits
+from ....core.report.drawing.shading import Ramp, robust_ends
 from ....core.report.limit_summary import CLASS_NAMES, LimitSummary
 from ....core.report.wording import amount
 from ...gis import partition
@@ -113,7 +113,7 @@ class Bands:
 
 def _levels(values: Array) -> dict[float, str]:
     """Return round values that have some of the map on both sides."""
-    low, high = robust_limits(values)
+    low, high = robust_ends(values)
     if np.ptp(values) <= 1e-6 * np.abs(values).max():
         return {}
     ticks = round_ticks(low, high, _LEVELS)

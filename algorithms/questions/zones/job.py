@@ -12,8 +12,7 @@ from ....core.decisions.assessment import RIM
 from ....core.progress import Progress
 from ....core.report.answers import Findings, Verdict
 from ....core.report.wording import level
-from ....core.report.zone_verdict import NO_RESULT, zone_verdict
-from ....core.report.zones_page import ZonesPage
+from ....core.report.zones_page import NO_RESULT, ZonesPage, zone_verdict
 from ...gis.crs import has_size
 from ...gis.edges import PointFinder
 from ...i18n import tr

@@ -17,7 +17,7 @@ from qgis.PyQt.QtGui import QColor
 from ....core.arrays import Array
 from ....core.report import colours
 from ....core.report.wording import decimals, with_unit
-from ....core.report.zone_classes import LEAST_MAPPED, by_chance, by_mean
+from ....core.report.zones_page import LEAST_MAPPED, by_chance, by_mean
 from ...i18n import tr
 from ...outputs.styles import Style, label_by_expression
 
