@@ -281,6 +281,6 @@ class Fit:
             curve = self.method.curve(replace(progress, report=None))
         for alpha, rows, found in curve:
             if len(self.y) >= points_needed(replace(self.settings, alpha=alpha)):
-                _, lower, upper = self.scales.target.restore(found.prediction, found.lower, found.upper, offset[rows])
+                lower, upper = self.scales.target.bounds(found.lower, found.upper, offset[rows])
                 result.append((1 - alpha, int(metrics.covered(lower, upper, self.y[rows]).sum()), len(rows)))
         return result

@@ -19,6 +19,7 @@ class Intervals:
     """One entry for each point. A point without a position has NaN.
 
     Attributes:
+        prediction: The mean. Where the value is very skewed or mostly zero, it can lie outside the interval.
         distance: To the nearest observation used: metres if geographic, else map units. Infinite if barriers
             leave no way to one.
         exceedance: The probability of exceeding the threshold, or NaN if none was given.
@@ -26,6 +27,7 @@ class Intervals:
         novel: An explanatory variable lies outside those observed.
         imputed: An explanatory variable was missing, and its typical value stood in.
         quantiles: One column for each level that was asked for.
+        median: The value that is as likely to be exceeded as not. A method without a distribution gives its prediction.
     """
 
     prediction: Array
@@ -37,10 +39,13 @@ class Intervals:
     novel: Array
     imputed: Array
     quantiles: Array = None  # type: ignore[assignment]
+    median: Array = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         if self.quantiles is None:
             object.__setattr__(self, "quantiles", np.empty((len(self.prediction), 0)))
+        if self.median is None:
+            object.__setattr__(self, "median", np.array(self.prediction))
 
     @property
     def width(self) -> Array:
@@ -73,13 +78,15 @@ class Intervals:
         far: Array,
         exceedance: Array | None = None,
         quantiles: Array | None = None,
+        median: Array | None = None,
     ) -> Intervals:
         """Return intervals whose explanatory variables are not flagged."""
         count = len(prediction)
         chance = np.full(count, np.nan) if exceedance is None else exceedance
         novel, imputed = np.zeros((2, count), bool)
         quantiles = np.empty((count, 0)) if quantiles is None else quantiles
-        return Intervals(prediction, lower, upper, distance, chance, far, novel, imputed, quantiles)
+        median = prediction.copy() if median is None else median
+        return Intervals(prediction, lower, upper, distance, chance, far, novel, imputed, quantiles, median)
 
     @staticmethod
     def join(parts: Sequence[Intervals], rows: Array | None = None) -> Intervals:

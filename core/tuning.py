@@ -86,6 +86,9 @@ class Tuning:
     #: Blocks take over as the nearest neighbour goes through these shares of the farthest's distance.
     #: Among evenly scattered points the share is below 0.4.
     handover: Transition = Transition(0.45, 0.8)
+    #: A location counts as a sampled place less and less, out to this share of the distance to the next one. So what
+    #: is known only at that place, from its repeated readings, makes no jump in the map.
+    same_place: float = 0.1
     #: From this ratio of ranges, neighbours are sought along the grain of the field.
     searched_anisotropy: float = 2
     #: Stations within this many usual spacings are one cluster, unless that holds over this share of them all.

@@ -15,6 +15,8 @@ NORMAL_SCORES = np.linspace(-3.0, 3.0, 25)
 LEVELS = ndtr(NORMAL_SCORES)
 _STEP = NORMAL_SCORES[1] - NORMAL_SCORES[0]
 MASS = np.diff(ndtr(np.r_[-np.inf, NORMAL_SCORES[1:] - _STEP / 2, np.inf]))
+#: The column of the median.
+MIDDLE = len(NORMAL_SCORES) // 2
 _BETAS = np.linspace(0.05, 0.95, 7)
 
 
@@ -83,18 +85,24 @@ class PredictiveDistribution:
             upper[rows, left] + share * (upper[rows, left + 1] - upper[rows, left]),
         )
 
-    def stretched(
-        self,
-        lower: Array,
-        upper: Array,
-        factor: Array | float,
-    ) -> CalibratedDistribution:
-        """Stretch an interval about its middle, and the whole distribution with it."""
+    def stretched(self, lower: Array, upper: Array, factor: Array | float, alpha: float) -> CalibratedDistribution:
+        """Stretch an interval about its middle, and the whole distribution with it, except that the median stays."""
         middle = (lower + upper)[:, None] / 2
-        table = middle + np.reshape(factor, (-1, 1)) * (np.column_stack([self.table, lower, upper]) - middle)
-        return CalibratedDistribution(
-            replace(self, table=table[:, :-2]), self.mean(), *self.transform.inverse(table[:, -2:].T)
-        )
+        moved = middle + np.reshape(factor, (-1, 1)) * (np.column_stack([self.table, lower, upper]) - middle)
+        bounds = moved[:, -2:]
+        table = _with_median(moved[:, :-2], np.clip(self.table[:, MIDDLE], *bounds.T), alpha)
+        return CalibratedDistribution(replace(self, table=table), self.mean(), *self.transform.inverse(bounds.T))
+
+
+def _with_median(table: Array, median: Array, alpha: float) -> Array:
+    """Return quantiles that have this median. They move less and less toward the levels at which a bound may lie."""
+    reach = _STEP * np.floor(-ndtri(alpha * _BETAS[-1]) / _STEP)
+    if reach <= 0:
+        return table
+    table = table + np.outer(median - table[:, MIDDLE], np.maximum(1 - np.abs(NORMAL_SCORES) / reach, 0))
+    table[:, MIDDLE:] = np.maximum.accumulate(table[:, MIDDLE:], axis=1)
+    table[:, MIDDLE::-1] = np.minimum.accumulate(table[:, MIDDLE::-1], axis=1)
+    return table
 
 
 @dataclass(frozen=True)
@@ -105,6 +113,10 @@ class CalibratedDistribution:
     mean: Array
     lower: Array
     upper: Array
+
+    @property
+    def median(self) -> Array:
+        return self.distribution.transform.inverse(self.distribution.table[:, MIDDLE])
 
     def exceedance(self, threshold: Array | None, alpha: float) -> Array | None:
         """Return the probability of a value above the threshold, if there is one."""

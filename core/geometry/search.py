@@ -58,6 +58,12 @@ def soft_nearest(distance: Array) -> Array:
     return np.einsum("nk,nk->n", weights, near) / weights.sum(axis=1) * (near[:, 0] > 0)
 
 
+def closeness(distance: Array, share: float) -> Array:
+    """Return 1 at the nearest of each row of sorted distances, falling to 0 at a ``share`` of that to the next."""
+    first_two = distance[:, :2]
+    return 1 - smoothstep(first_two[:, 0] / (first_two[:, -1] + TINY), 0, share)
+
+
 def group_means(label: Array, counts: Array, values: Array) -> Array:
     """Average the rows of ``values`` that share a label."""
     if values.ndim == 1:

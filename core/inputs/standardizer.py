@@ -15,6 +15,7 @@ from ..geometry.pixels import Shore
 from ..geometry.space import Space
 from ..intervals import Intervals
 from ..settings import Settings
+from ..tuning import TUNING
 from .boundaries import Boundaries, Edge, as_shapes
 from .sample import Locations, Records
 from .table import Observations, PointTable, floats
@@ -151,12 +152,14 @@ class Standardizer:
     def restore(self, found: Intervals, points: PointTable, encoded: Encoded, threshold: float | None) -> Intervals:
         """Return a method's intervals in the caller's units, within the target's possible range and flagged."""
         offset = self.roles.offset(points)
-        prediction, lower, upper = self.target.restore(found.prediction, found.lower, found.upper, offset)
+        prediction = self.target.in_units(found.prediction, offset, TUNING.prediction_excursion)
+        lower, upper = self.target.bounds(found.lower, found.upper, offset)
+        median = np.clip(self.target.in_units(found.median, offset), lower, upper)
         if threshold is not None:
             found = replace(found, exceedance=self.target.exceedance(found.exceedance, threshold, offset))
         quantiles = self.target.in_units(found.quantiles, offset[:, None])
         if self.rounds:
-            lower, upper, quantiles = (np.floor(values + 1 / 2) for values in (lower, upper, quantiles))
+            lower, upper, median, quantiles = (np.floor(one + 1 / 2) for one in (lower, upper, median, quantiles))
         distance = found.distance * self.space.unit
         flags = (found.far, encoded.novel, encoded.imputed)
-        return Intervals(prediction, lower, upper, distance, found.exceedance, *flags, quantiles)
+        return Intervals(prediction, lower, upper, distance, found.exceedance, *flags, quantiles, median)

@@ -113,12 +113,10 @@ class Target:
             values = below + np.clip(2 * (values - below) - 1 / 2, 0, 1)
         return (np.clip(values, self.minimum, self.maximum) - base) / (self.sd or 1.0)
 
-    def restore(self, prediction: Array, lower: Array, upper: Array, offset: Array) -> tuple[Array, Array, Array]:
-        """Return the prediction and the bounds in the target's units, ordered and within its possible range."""
+    def bounds(self, lower: Array, upper: Array, offset: Array) -> tuple[Array, Array]:
+        """Return the bounds in the target's units, within its possible range."""
         slack = 2.0**-23  # A bound that equals a tied value must still cover it after rounding.
-        lower = self.in_units(lower - slack, offset)
-        upper = self.in_units(upper + slack, offset)
-        return np.clip(self.in_units(prediction, offset, TUNING.prediction_excursion), lower, upper), lower, upper
+        return self.in_units(lower - slack, offset), self.in_units(upper + slack, offset)
 
     def in_units(self, values: Array, offset: Array, excursion: float = TUNING.bound_excursion) -> Array:
         """Return standardized values in the target's units, held in its possible range and near what was observed."""

@@ -28,7 +28,7 @@ from ..process.transform import Transform
 from ..products import product
 from ..progress import Progress
 from ..tuning import TUNING
-from .effects import BOUNDS, FAR, Effects, Slopes, UsualWidth, as_intervals, as_rows, width
+from .effects import BOUNDS, FAR, MOVED, Effects, Slopes, UsualWidth, as_intervals, as_rows, width
 
 #: The sides of the squares, in cells.
 _SIDES = (32, 16, 8, 4)
@@ -195,7 +195,7 @@ class Lattice:
             return as_rows(self._method.predict(locations, None, NO_LEVELS))
 
         if not (self._columns and isinstance(self._method, CrossLscp)):
-            return Slopes(np.empty((0, 3)), np.empty(0), UsualWidth(Transform.identity(), 0))
+            return Slopes(np.empty((0, MOVED.stop)), np.empty(0), UsualWidth(Transform.identity(), 0))
         return Slopes.probe(self._method.sample, self._scales.columns.values(), predict, self._method.transform)
 
     def serves(self, cells: PointTable, size: float) -> bool:

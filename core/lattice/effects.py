@@ -22,14 +22,14 @@ from ..products import product
 from ..tuning import TUNING
 
 #: The columns. Any quantiles follow.
-PREDICTION, LOWER, UPPER, FAR, DISTANCE, EXCEEDANCE, QUANTILES = range(7)
-BOUNDS = slice(FAR)
+PREDICTION, LOWER, UPPER, MEDIAN, FAR, DISTANCE, EXCEEDANCE, QUANTILES = range(8)
+#: The columns by which a square is judged, and those whose response to the variables is measured.
+BOUNDS, MOVED = slice(MEDIAN), slice(FAR)
 
 
 def as_rows(found: Intervals) -> Array:
-    return np.column_stack(
-        [found.prediction, found.lower, found.upper, found.far, found.distance, found.exceedance, found.quantiles]
-    )
+    values = found.prediction, found.lower, found.upper, found.median
+    return np.column_stack([*values, found.far, found.distance, found.exceedance, found.quantiles])
 
 
 def width(rows: Array) -> Array:
@@ -38,14 +38,14 @@ def width(rows: Array) -> Array:
 
 def as_intervals(rows: Array, levels: Array, threshold: Array | None, alpha: float) -> Intervals:
     """Return intervals whose parts are in order and agree again, where interpolation has overshot."""
-    prediction, lower, upper, far, distance, chance = rows[:, :QUANTILES].T
+    prediction, lower, upper, median, far, distance, chance = rows[:, :QUANTILES].T
     upper = np.maximum(lower, upper)
     quantiles = rows[:, QUANTILES:]
     order = np.argsort(levels)
     quantiles[:, order] = np.maximum.accumulate(quantiles[:, order], axis=1)
     if threshold is not None:
         chance = agreeing(chance, threshold, lower, upper, alpha)
-    return Intervals.of(prediction, lower, upper, np.maximum(distance, 0), far > 0.5, chance, quantiles)
+    return Intervals.of(prediction, lower, upper, np.maximum(distance, 0), far > 0.5, chance, quantiles, median)
 
 
 #: What is assumed of a column's effect counts as much as probes whose squared moves add up to this.
@@ -81,7 +81,7 @@ class Slopes:
     """For each column of the variables, in ``usual`` widths for each unit.
 
     Attributes:
-        mean: Its usual effect on the prediction and on the two bounds.
+        mean: Its usual effect on the prediction, the two bounds and the median.
         variance: The mean square of what that misses, since the effect differs from place to place.
     """
 
@@ -107,20 +107,20 @@ class Slopes:
         probes = replace(ours[copies], coords=between, x=swapped.reshape(-1, count))
         before, *others = np.split(predict(probes), len(swapped))
         usual = UsualWidth(transform, float(np.median(width(transform(before)))))
-        mean = np.zeros((count, 3))
+        mean = np.zeros((count, MOVED.stop))
         variance = np.zeros(count)
         for part, after in zip(parts, others):
             moves = (theirs.x - ours.x)[:, part].astype(float)
-            change = (after - before)[:, BOUNDS] / ((usual(before) + usual(after)) / 2 + TINY)[:, None]
+            change = (after - before)[:, MOVED] / ((usual(before) + usual(after)) / 2 + TINY)[:, None]
             mean[part] = ridge(moves, change, _PRIOR)
-            missed = np.max((change - moves @ mean[part]) ** 2, axis=1)
+            missed = np.max((change - moves @ mean[part])[:, BOUNDS] ** 2, axis=1)
             shares = moves**2 / (np.sum(moves**2, axis=1, keepdims=True) + TINY)
             variance[part] = (missed @ shares + _PRIOR * TUNING.unknown_effect**2) / (np.sum(moves**2, axis=0) + _PRIOR)
         return Slopes(mean, variance, usual)
 
     def guarded(self, count: int) -> Slopes:
         """Return the slopes with further columns that move nothing, and may move the result by ``_GUARD`` widths."""
-        mean = np.vstack([self.mean, np.zeros((count, 3))])
+        mean = np.vstack([self.mean, np.zeros((count, MOVED.stop))])
         variance = np.r_[self.variance, np.full(count, _GUARD**2)]
         return Slopes(mean, variance, self.usual)
 
@@ -132,10 +132,10 @@ class Effects:
         self.results = QUANTILES + len(levels)
         self._slopes = slopes
         self._score = float(ndtri(1 - alpha / 2))
-        # A quantile moves like the bound or the prediction that it lies closest to.
+        # A quantile moves like the bound or the median that it lies closest to.
         upward = np.clip(ndtri(levels) / self._score, -1, 1)
-        self._by_level = np.empty((3, len(levels)))
-        self._by_level[[LOWER, PREDICTION, UPPER]] = np.maximum(-upward, 0), 1 - np.abs(upward), np.maximum(upward, 0)
+        self._by_level = np.zeros((MOVED.stop, len(levels)))
+        self._by_level[[LOWER, MEDIAN, UPPER]] = np.maximum(-upward, 0), 1 - np.abs(upward), np.maximum(upward, 0)
 
     def moved(self, rows: Array, x: Array) -> tuple[Array, Array]:
         """Return the results where the true variables ``x`` put them, and by what share of the width they may miss."""
@@ -148,6 +148,6 @@ class Effects:
             score = ndtri(np.clip(found[:, EXCEEDANCE], 0, 1))
             found[:, EXCEEDANCE] = ndtr(score + 2 * self._score * shift[:, PREDICTION])
         shift *= self._slopes.usual(rows)[:, None]
-        found[:, BOUNDS] += shift
+        found[:, MOVED] += shift
         found[:, QUANTILES:] += product(shift, self._by_level)
         return found, np.sqrt(np.einsum("np,p->n", np.square(moves, out=moves), self._slopes.variance))

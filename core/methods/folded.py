@@ -94,6 +94,7 @@ class Margins:
     unsupported: Array | None = None
     exceedance: Array | None = None
     quantiles: Array | None = None
+    median: Array | None = None
 
 
 Rule = Callable[[Request], Margins]
@@ -189,7 +190,8 @@ class FoldedMethod:
             far |= margins.unsupported
         lower, upper = mean + margins.lower, mean + margins.upper
         quantiles = None if margins.quantiles is None else mean[:, None] + margins.quantiles
-        return Intervals.of(mean + margins.shift, lower, upper, distance, far, margins.exceedance, quantiles)
+        median = None if margins.median is None else mean + margins.median
+        return Intervals.of(mean + margins.shift, lower, upper, distance, far, margins.exceedance, quantiles, median)
 
     def predict(self, locations: Locations, threshold: Array | None, levels: Array) -> Intervals:
         return self._bounds(self._fitted, self._rule, locations, self.settings.alpha, threshold, levels)

@@ -18,6 +18,7 @@ from scipy.linalg.lapack import dtrtri
 from scipy.spatial.distance import pdist, squareform
 
 from ..arrays import TINY, Array, chunks, diagonal, filled_chunks, lazy, smoothstep
+from ..geometry.search import closeness
 from ..inputs.sample import Locations, Neighbors, Sample
 from ..products import product
 from ..tuning import TUNING
@@ -124,7 +125,7 @@ class LocalKriging:
             yield table.take(index[j + 1 :] + index[j] * len(blocks))
 
     def __call__(self, at: Locations, twin: Array, index: Array, distance: Array) -> tuple[Array, Array]:
-        """Return the estimates and the variance. ``twin`` marks the locations that share their nearest's nugget."""
+        """Return the estimates and the variance. ``twin`` is each location's share in its nearest's nugget."""
         c = self._c
         k = min(TUNING.kriging_neighbors, index.shape[1] - 1)
         index = np.ascontiguousarray(index[:, :k].T)
@@ -173,11 +174,11 @@ class _Exact:
         self._whitening = dtrtri(cholesky(matrix), lower=True)[0]
         self._values = self._whitening @ blocks.values
 
-    def __call__(self, at: Locations, twin: Array, own: Array | None) -> tuple[Array, Array]:
+    def __call__(self, at: Locations, twin: Array, nearest: Array, own: Array | None) -> tuple[Array, Array]:
         c = self._c
-        rows = np.arange(len(at))
+        rows = np.flatnonzero(twin)
         toward = c.with_trend(at, self._blocks.locations)
-        toward[rows[twin >= 0], twin[twin >= 0]] += c.nugget
+        toward[rows, nearest[rows]] += c.nugget * twin[rows]
         whitened = dtrmm(1.0, self._whitening, toward.T, lower=True, overwrite_b=True).T
         prior = c.variance(at) + c.nugget + c.replicate + np.sum(c.trend_terms(at) ** 2, axis=1)
         values = product(whitened, self._values)
@@ -228,9 +229,9 @@ class Interpolator:
         values = np.zeros_like(trend)
         variance = np.zeros(len(at))
         left = np.ones(len(at))
-        twin: Array = np.full(len(at), -1)
+        twin = np.zeros(len(at))
         if self._repeated and own is None:  # Another reading at a sampled place shares its nugget.
-            twin = np.where(neighbors.distance[:, 0] == 0, neighbors.index[:, 0], -1)
+            twin = closeness(neighbors.distance, TUNING.same_place)
         tiers = neighbors.tiers if self._local_share else []
         for tier in tiers:
             if tier.resolution < max(self._top, 1):
@@ -239,7 +240,7 @@ class Interpolator:
                 ):
                     rows = tier.rows[part]
                     share = self._local_share * tier.share[part]
-                    same = (twin[rows] >= 0) & (tier.resolution == 0)
+                    same = twin[rows] * (tier.resolution == 0)
                     found = self._locals[tier.resolution](at[rows], same, tier.index[part], tier.distance[part])
                     values[rows] += share[:, None] * found[0]
                     variance[rows] += share * found[1]
@@ -248,7 +249,7 @@ class Interpolator:
         for part in filled_chunks(len(rest), _CACHE // int(TUNING.exact_kriging.start)):
             rows = rest[part]
             place = None if own is None else neighbors.sample.place[own[rows]]
-            found = self._exact(at[rows], np.where(self._top, -1, twin[rows]), place)
+            found = self._exact(at[rows], twin[rows] * (not self._top), neighbors.index[rows, 0], place)
             values[rows] += left[rows, None] * (found[0] - (0 if self._top else trend[rows]))
             variance[rows] += left[rows] * found[1]
         return values + trend, np.maximum(variance, TINY**2) + self._plane_variance * self._c.faded(at), trend

@@ -25,10 +25,11 @@ from .neighborhood import Neighborhood
 
 @dataclass(frozen=True)
 class ConformityScores:
-    """For each pair, the stretch that it needed, its effective lag and lead, its pattern and its position."""
+    """For each pair, the stretch that it needed, some of its neighbourhood, its pattern and its position."""
 
     stretch: Array
     lag: Array
+    repeat: Array
     lead: Array
     pattern: Array
     ground: Array
@@ -71,7 +72,7 @@ class Correction:
 
     def __call__(self, at: Neighborhood | ConformityScores) -> Array:
         lag = at.effective_lag if isinstance(at, Neighborhood) else at.lag
-        return np.where(lag == 0, self.repeat, self.space(lag)) * self.time(at.lead)
+        return (self.space(lag) + at.repeat * (self.repeat - self.space.factors[0])) * self.time(at.lead)
 
 
 def _factor(stretch: Array, weights: Array, coverage: float, count: float, prior: float) -> float:

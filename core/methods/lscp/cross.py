@@ -89,7 +89,7 @@ class CrossLscp:
         return replace(self._stretched(table, self._settings.alpha, factor), mean=mean)
 
     def _stretched(self, table: Array, alpha: float, factor: Array) -> CalibratedDistribution:
-        return PredictiveDistribution(table, self.transform).stretched(*self._bounds(table, alpha), factor)
+        return PredictiveDistribution(table, self.transform).stretched(*self._bounds(table, alpha), factor, alpha)
 
     def _bounds(self, table: Array, alpha: float) -> tuple[Array, Array]:
         shortest = self._settings.tails == "shortest"
@@ -106,7 +106,7 @@ class CrossLscp:
         far = (at.station_distance > self.reach + TINY) | (at.lead > self._lead + TINY)
         chance = found.exceedance(threshold, self._settings.alpha)
         quantiles = found.distribution.quantiles(levels)
-        return Intervals.of(found.mean, found.lower, found.upper, at.place_distance, far, chance, quantiles)
+        return Intervals.of(found.mean, found.lower, found.upper, at.place_distance, far, chance, quantiles, found.median)
 
     # The rest concerns the pairs. Each is judged by the error model that never saw its region.
 
@@ -133,7 +133,7 @@ class CrossLscp:
         for number, found in enumerate(progress.map(needed, batches)):
             stretch[batches[number][1]] = found
         at = pairs.neighborhood
-        return ConformityScores(stretch, at.effective_lag, at.lead, pairs.pattern, pairs.ground)
+        return ConformityScores(stretch, at.effective_lag, at.repeat, at.lead, pairs.pattern, pairs.ground)
 
     def held_out(self, threshold: Array | None, levels: Array, progress: Progress) -> Intervals:
         """Each row's interval is modelled and corrected without its own region."""

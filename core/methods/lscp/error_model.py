@@ -98,7 +98,7 @@ class RegressorBuilder:
         prediction = at.prediction[:, None]
         lag = at.effective_lag[:, None].astype(np.float32)
         in_gap = lag / (lag + self.half_gap)
-        repeat = [lag == 0] if self.repeated else []
+        repeat = [at.repeat[:, None]] if self.repeated else []
         # Terms from 0 to 1 are doubled, so that they vary about as much as the others and are penalized alike.
         ramps = 2 * np.clip((prediction - self.knots[:-1]) / np.diff(self.knots), 0, 1) - 1
         extremes = np.abs(plain[:, len(self.offsets) :]) - MEAN_ABSOLUTE

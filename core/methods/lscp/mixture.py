@@ -76,7 +76,8 @@ class Mixture:
 
     def trust(self, at: Neighborhood) -> Array:
         """Return w for each location."""
-        return np.where(at.effective_lag == 0, self.repeat_weight, at_lags(self.weight, at.effective_lag))
+        weight = at_lags(self.weight, at.effective_lag)
+        return weight + at.repeat * (self.repeat_weight - self.weight[0])
 
     def __call__(self, learned: Array, at: Neighborhood) -> Array:
         """Return the (locations, levels) latent quantiles Q, given the error model's Q̂."""

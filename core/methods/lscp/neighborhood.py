@@ -16,7 +16,7 @@ from typing import Callable
 import numpy as np
 
 from ...arrays import TINY, Array, filled_chunks, smoothstep
-from ...geometry.search import Tier, nearest, soft_nearest
+from ...geometry.search import Tier, closeness, nearest, soft_nearest
 from ...inputs.sample import CHUNK, Locations, Neighbors, Sample
 from ...models.base import Learner, Predictor
 from ...process.covariance import Covariance
@@ -92,6 +92,7 @@ class Neighborhood:
         lone: How far a lone reading close by lies beyond ``centre``, or 0.
         lag: The distance on the ground to the nearest station, smoothed so that it has no kinks.
         effective_lag: The same, but raised for a reading of a new group, which shares no group's error.
+        repeat: How far a reading here repeats a station's: 1 at the station, falling to 0 close by.
         station_distance: The exact distance on the ground. ``place_distance`` is that in space and time.
         lead: Time beyond the observed period, or 0.
         x: The explanatory variables. ``offset`` is a given prediction, or 0.
@@ -107,6 +108,7 @@ class Neighborhood:
     lone: Array
     lag: Array
     effective_lag: Array
+    repeat: Array
     station_distance: Array
     place_distance: Array
     lead: Array
@@ -162,7 +164,8 @@ class NeighborhoodSummarizer:
         roughness = (TUNING.variance_prior + weight[-1] * ratio[-1]) / (TUNING.variance_prior + weight[-1])
         sd = found.spreads[0] * np.sqrt(roughness)
         time = locations.coords[:, -1]
-        lag, station_distance, place_distance = self._true_distances(neighbors, distances[:, 0])
+        lag, to_stations, place_distance = self._true_distances(neighbors, distances[:, 0])
+        effective_lag = self._effective_lag(locations, lag)
         centre = found.mean if found.fallback is None else found.fallback
         return Neighborhood(
             prediction=found.mean,
@@ -174,8 +177,9 @@ class NeighborhoodSummarizer:
             distances=distances,
             lone=self._lone_readings(neighbors, centre),
             lag=lag,
-            effective_lag=self._effective_lag(locations, lag),
-            station_distance=station_distance,
+            effective_lag=effective_lag,
+            repeat=closeness(to_stations, TUNING.same_place) * (effective_lag == lag),
+            station_distance=to_stations[:, 0],
             place_distance=place_distance,
             lead=np.maximum(np.maximum(time - self._period[1], self._period[0] - time), 0),
             x=locations.x,
@@ -197,16 +201,19 @@ class NeighborhoodSummarizer:
         return np.concatenate(means, axis=2), np.column_stack([soft_nearest(tier.distance), *np.sqrt(radii[1:])])
 
     def _true_distances(self, neighbors: Neighbors, lag: Array) -> tuple[Array, Array, Array]:
-        """Return ``lag`` and the two exact distances. The neighbours' own may count time, or follow the grain."""
+        """Return ``lag``, the distances to the nearest few stations, and that to the nearest place.
+
+        The neighbours' own distances may count time, or follow the grain.
+        """
         sample = self._sample
         at = neighbors.locations
         place = neighbors.distance[:, 0]
         if not at.timed and sample.metric is None:
-            return lag, place, place
+            return lag, neighbors.distance, place
         apart = nearest(sample.station_tree, at.ground, TUNING.closest)[1]
         if sample.metric is not None:
             place = sample.tree.query(at.coords)[0] if at.timed else apart[:, 0]
-        return soft_nearest(apart), apart[:, 0], place
+        return soft_nearest(apart), apart, place
 
     def _effective_lag(self, at: Locations, lag: Array) -> Array:
         """A new group is as hard to predict as a location at the lag h′ where γ(h′) = γ(h) + the groups' sill.
@@ -222,11 +229,10 @@ class NeighborhoodSummarizer:
 
     def _lone_readings(self, neighbors: Neighbors, centre: Array) -> Array:
         """Return the nearest place's value less ``centre``, as far as the place is close and its value a surprise."""
-        distance = neighbors.distance[:, :2]
         lone = np.zeros(len(centre))
-        close = 1 - smoothstep(distance[:, 0] / (distance[:, -1] + TINY), 0, TUNING.lone_radius)
+        close = closeness(neighbors.distance, TUNING.lone_radius)
         if self._sample.repeated:  # Kriging already shares a sampled place's nugget with it.
-            close *= distance[:, 0] > 0
+            close *= 1 - closeness(neighbors.distance, TUNING.same_place)
         rows = np.flatnonzero(close)
         place = self._residuals.of(0, neighbors.index[rows, 0])[1]
         surprise = smoothstep(np.sqrt(place[:, RATIO]), *TUNING.lone_reading)

@@ -88,7 +88,7 @@ class SplitLscp(FoldedMethod):
             near = by_place[nearest(sample.tree, request.neighbors.locations.coords, x.shape[1])[0]]
             raw = PredictiveDistribution(pooled.predict(near).quantiles(LEVELS), Transform.identity())
             alpha = request.alpha
-            found = raw.stretched(*raw.interval(alpha, shortest), factor(alpha))
+            found = raw.stretched(*raw.interval(alpha, shortest), factor(alpha), alpha)
             threshold = None if request.threshold is None else request.threshold - request.prediction.mean
             return Margins(
                 found.lower,
@@ -97,6 +97,7 @@ class SplitLscp(FoldedMethod):
                 None,
                 found.exceedance(threshold, alpha),
                 found.distribution.quantiles(request.levels),
+                found.median,
             )
 
         return rule
