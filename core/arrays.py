@@ -14,6 +14,8 @@ Value = TypeVar("Value")
 
 #: Floor for spreads and distances, in standardized units, before a logarithm or a division.
 TINY = 1e-6
+#: Standardized values are rounded to this.
+STEP = 2.0**-24
 
 
 def chunks(count: int, size: int) -> list[slice]:
@@ -61,12 +63,12 @@ def some(rows: Array, most: int, rng: np.random.Generator) -> Array:
     return rows if len(rows) <= most else rows[np.sort(rng.choice(len(rows), most, replace=False))]
 
 
-def snap(values: Array) -> Array:
+def snap(values: Array, step: float = STEP) -> Array:
     """Round standardized values, so that a change of units leaves the very same numbers.
 
     Trees and optimizers amplify a difference in the last bit into a visibly different fit.
     """
-    return np.rint(values * 2.0**24) * 2.0**-24
+    return np.rint(values / step) * step
 
 
 def ridge(design: Array, target: Array, penalty: float | Array) -> Array:

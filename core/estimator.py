@@ -57,7 +57,8 @@ class SpatialConformal:
             are then built around it. The points must not have trained that model.
         feature_names: Names for the columns of an array.
         **settings: ``method``, ``model``, ``calibration``, ``neighbors``, ``bandwidth``, ``scale``,
-            ``tails``, ``minimum``, ``maximum`` and ``seed``, as the algorithms' parameters of those names.
+            ``tails``, ``minimum``, ``maximum``, ``seed`` and ``transform``, as the algorithms' parameters of those
+            names.
 
     Example:
         >>> rng = np.random.default_rng(0)
@@ -204,6 +205,10 @@ class SpatialConformal:
         self.maximum_ = fit.target.maximum
         #: Whether the search for the covariance reached a maximum of the likelihood.
         self.converged_ = fit.converged
+        #: The scale on which the value was modelled: ``log`` or ``none``.
+        self.transform_ = "none" if fit.log_shift is None else "log"
+        #: What was added to the value before its logarithm was taken. It is 0 unless there are zeros.
+        self.log_shift_ = fit.log_shift or 0.0
         #: Whether trees took part in the predictor ``auto``. Without an explanatory variable it is kriging alone.
         self.blended_ = self.model_ == "auto" and bool(fit.scales.columns)
 

@@ -79,7 +79,7 @@ class Fit:
             #: The baselines take every value as measured, with a drawn one for each non-detect.
             self.sample = Sample(locations, values, self._check)
             self._records = scales.records(rows)
-            self._floor = scales.floor(rows)
+            self._target_scales = scales.target_scales(rows)
             low, high = (np.median(values[censored == s]) if s in censored else s * np.inf for s in (-1, 1))
             measured = values[censored == 0]  # A diluted sample's limit may lie far above what others measured.
             self._measurable = float(min(low, measured.min())), float(max(high, measured.max()))
@@ -97,7 +97,7 @@ class Fit:
             seed = self.settings.seed
             others = [fit_field(*one.standardized(self.scales.space, self._check), seed) for one in self.secondary]
             fit = partial(fit_with_drift, others=others) if others else fit_field
-            self._fields.append(fit(sample, self._floor, seed))
+            self._fields.append(fit(sample, self._target_scales, seed))
         return self._fields[0]
 
     def _learner(self, model: str) -> Learner:
@@ -179,13 +179,23 @@ class Fit:
                 )
             sample = self._field().sample
             process = self._field().process
-            sd = float(self.target.sd * self.sample.drawn.std() / (sample.drawn.std() or 1))
-            return variogram(sample, process.covariance, self.settings.seed, self.unit, sd, "transformed")
+            scale = "transformed"
+            spread = self.target.sd * self.sample.drawn.std()
+            if (shift := self.log_shift) is not None:
+                scale = "log"
+                spread = np.log(self.y[self.y + shift > 0] + shift).std()
+            sd = float(spread / (sample.drawn.std() or 1))
+            return variogram(sample, process.covariance, self.settings.seed, self.unit, sd, scale)
 
     @property
     def converged(self) -> bool:
         """Whether the search for the default method's covariance reached a maximum of the likelihood."""
         return not self.settings.default_method or self._field().process.converged
+
+    @property
+    def log_shift(self) -> float | None:
+        """c if the method works on log(y + c), and None if it works on the value. Only the default has a choice."""
+        return self.target.log_shift if self.settings.default_method and self._field().process.logarithmic else None
 
     @property
     def preference(self) -> Preference:

@@ -16,6 +16,7 @@ MODELS = ("auto", "kriging", "forest", "knn", "kernel", "linear")
 CALIBRATIONS = ("cross", "split")
 SCALES = ("none", "local")
 TAILS = ("shortest", "equal")
+TRANSFORMS = ("auto", "log", "none")
 
 
 def number(value: Any, name: str) -> Any:
@@ -67,6 +68,7 @@ class Settings:
     minimum: float | None = None
     maximum: float | None = None
     seed: int = 0
+    transform: str = "auto"
 
     @property
     def plain_kriging(self) -> bool:
@@ -90,7 +92,14 @@ class Settings:
     def __post_init__(self) -> None:
         self._read_numbers()
         check_alpha(self.alpha)
-        choices = {"method": METHODS, "model": MODELS, "calibration": CALIBRATIONS, "scale": SCALES, "tails": TAILS}
+        choices = {
+            "method": METHODS,
+            "model": MODELS,
+            "calibration": CALIBRATIONS,
+            "scale": SCALES,
+            "tails": TAILS,
+            "transform": TRANSFORMS,
+        }
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
                 raise InputError(f"{name.upper()} must be one of {', '.join(allowed)}, not '{getattr(self, name)}'.")

@@ -113,6 +113,9 @@ class Tuning:
 
     # 3. The transformation
 
+    #: The logarithm is taken if it gains this much in log likelihood. With less, the two scales give much the same map,
+    #: and the value's own is easier to read.
+    log_evidence: float = 3
     #: The standard deviations of the priors on its skew, its tails and their imbalance.
     skew_sd: float = 1.0
     tails_sd: float = 0.5

@@ -14,7 +14,7 @@ from ..settings import Settings
 from .sample import Sample
 from .standardizer import locations_of
 from .table import Columns, PointTable, censoring_codes, floats
-from .target import Target
+from .target import Scales, Target
 
 #: With fewer measured values than this, a variable's own covariance cannot be fitted.
 FEWEST_READINGS = 10
@@ -29,14 +29,13 @@ class SecondVariable:
     values: Array
     censored: Array
 
-    def standardized(self, space: Space, check: Callable[[], None]) -> tuple[Sample, float]:
-        """Return its sample, and the value that its non-detects approach."""
+    def standardized(self, space: Space, check: Callable[[], None]) -> tuple[Sample, Scales]:
+        """Return its sample, and the scales on which it may be modelled."""
         nothing = np.zeros(len(self.values))
         target = Target(self.values, self.censored, nothing, Settings())
         at = locations_of(space, self.coords, None, np.empty((len(nothing), 0)))
-        return Sample(at, target.records(self.values, self.censored, nothing), check), target.floor(
-            self.values, self.censored
-        )
+        records = target.records(self.values, self.censored, nothing)
+        return Sample(at, records, check), target.scales(self.values, self.censored)
 
 
 def second_variables(secondary: Any, like: PointTable) -> list[SecondVariable]:

@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..arrays import Array, snap
+from ..arrays import STEP, Array, snap
 from ..errors import InputError
 from ..geometry.barriers import Detours, Waters
 from ..geometry.pixels import Shore
@@ -19,7 +19,7 @@ from ..tuning import TUNING
 from .boundaries import Boundaries, Edge, as_shapes
 from .sample import Locations, Records
 from .table import Observations, PointTable, floats
-from .target import Target
+from .target import Scales, Target
 from .variables import Encoded, VariableEncoder
 
 #: An error below this share of the target's standard deviation is lost in the least nugget, and counts as none.
@@ -133,21 +133,22 @@ class Standardizer:
 
     def values(self, y: Array | float, points: PointTable) -> Array:
         """Return values of the target at points, standardized."""
-        return snap(self.target.standardize(y, self.roles.offset(points)))
+        return self.target.snapped(y, self.roles.offset(points))
 
     def threshold(self, threshold: float, points: PointTable) -> Array:
         """Return a threshold at points, standardized. A whole number is above k if its latent value is above k + ½."""
         return self.values(np.floor(threshold) + 1 / 2 if self.rounds else threshold, points)
 
-    def floor(self, rows: Observations) -> float:
-        """Return ``Target.floor``. Around a given prediction there is none, since it would differ from row to row."""
-        return self.target.floor(rows.y, rows.censored) if self.roles.prediction is None else -np.inf
+    def target_scales(self, rows: Observations) -> Scales:
+        """Return ``Target.scales``. Around a given prediction there is no floor, which would differ from row to row."""
+        return self.target.scales(rows.y, rows.censored) if self.roles.prediction is None else Scales()
 
     def records(self, rows: Observations) -> Records:
         """Return what is known of each row's value, standardized. A row that is a range takes no error as well."""
         records = self.target.records(rows.y, rows.censored, self.roles.offset(rows.points))
-        error = snap(rows.error / (self.target.sd or np.inf))
-        return replace(records, group=rows.group, error=np.where(records.ranged | (error < _EXACT), 0, error))
+        error = snap(rows.error / (self.target.sd or np.inf), self.target.step)
+        negligible = error < _EXACT * self.target.step / STEP
+        return replace(records, group=rows.group, error=np.where(records.ranged | negligible, 0, error))
 
     def restore(self, found: Intervals, points: PointTable, encoded: Encoded, threshold: float | None) -> Intervals:
         """Return a method's intervals in the caller's units, within the target's possible range and flagged."""

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, snap
+from ..arrays import STEP, Array, snap
 from ..errors import InputError
 from ..settings import Settings
 from ..tuning import TUNING
@@ -14,6 +14,40 @@ from .sample import Records
 
 _LARGEST = 1e150
 _BEYOND = "The target holds {:g}, beyond {} ({:g}): correct the value or the limit."
+#: The least positive value is resolved into at least so many steps, and no step is finer than this.
+_FEWEST_STEPS, _FINEST_STEP = 2**10, 2.0**-48
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The scales on which the process may be fitted. The values are standardized.
+
+    Attributes:
+        floor: A value that non-detects approach but that no reading reaches, or -inf.
+        origin: The value from which a logarithm is taken, or None if none may be.
+        insisted: Whether the logarithm is taken even if it is the less likely scale.
+    """
+
+    floor: float = -np.inf
+    origin: float | None = None
+    insisted: bool = False
+
+
+def _log_shift(y: Array, offset: Array, minimum: float, edge: float | None, settings: Settings) -> float | None:
+    """Return c in log(y + c): 0, or the least positive value if there are zeros. None if there is no logarithm."""
+    values = y if edge is None else np.r_[y, edge]
+    obstacle = ""
+    if offset.any():
+        obstacle = "cannot be used around your own model's prediction, whose errors have both signs"
+    elif values.min() < 0:
+        obstacle = f"needs values of 0 or more, but there is one of {values.min():g}"
+    elif minimum < 0:
+        obstacle = f"needs values of 0 or more, but MINIMUM is {minimum:g}"
+    if obstacle and settings.transform == "log":
+        raise InputError(f"TRANSFORM=log {obstacle}. Set TRANSFORM to auto.")
+    if obstacle or settings.transform == "none" or not np.ptp(y):
+        return None
+    return 0.0 if values.min() > 0 else float(values[values > 0].min())
 
 
 class Target:
@@ -25,6 +59,8 @@ class Target:
         minimum: As given. Else the lowest value if the rows heap up there, 0 if none is negative, or -inf.
         maximum: As given. Else the highest value if the rows heap up there, as at a sensor's cap, or inf.
         whole: Whether all the values are whole numbers that were measured, and ``exact``: without a stated error.
+        log_shift: c in log(y + c), or None if the values may not be taken on that scale.
+        step: To what standardized values are rounded. It is finer for those that span many orders of magnitude.
     """
 
     def __init__(
@@ -73,6 +109,16 @@ class Target:
         self._seen = float(seen.min()), float(seen.max()), float(np.ptp(seen))
         self.centre = float(np.median(y - offset))
         self.sd = float(np.std(y - offset)) if span else 0.0
+        self.log_shift = _log_shift(y, offset, self.minimum, edge, settings)
+        self._insisted = settings.transform == "log"
+        self.step = STEP
+        if self.log_shift is not None:
+            needed = np.floor(np.log2(y[y > 0].min()) - np.log2(self.sd * _FEWEST_STEPS))
+            self.step = float(np.clip(2**needed, _FINEST_STEP, STEP))
+
+    def snapped(self, y: Array | float, offset: Array) -> Array:
+        """Return values standardized and rounded."""
+        return snap(self.standardize(y, offset), self.step)
 
     def standardize(self, y: Array | float, offset: Array) -> Array:
         return (y - offset - self.centre) / (self.sd or 1.0)
@@ -92,14 +138,19 @@ class Target:
 
     def records(self, y: Array, censored: Array, offset: Array) -> Records:
         """Return what is known of each row's value, standardized."""
-        low, high, value = (snap(self.standardize(values, offset)) for values in (*self.ranges(y, censored), y))
+        low, high, value = (self.snapped(values, offset) for values in (*self.ranges(y, censored), y))
         value = np.where(np.isinf(low), high, np.where(np.isinf(high), low, value))
         return replace(Records.exact(value), low=low, high=high)
 
-    def floor(self, y: Array, censored: Array) -> float:
-        """Return the standardized value that non-detects approach but that no reading reaches, or -inf."""
-        applies = (censored < 0).any() and y.min() > self.minimum
-        return float(self.standardize(self.minimum, np.zeros(1))[0]) if applies else -np.inf
+    def scales(self, y: Array, censored: Array) -> Scales:
+        """Return the scales on which these values may be modelled."""
+        no_offset = np.zeros(1)
+        approached = (censored < 0).any() and y.min() > self.minimum
+        floor = float(self.standardize(self.minimum, no_offset)[0]) if approached else -np.inf
+        if self.log_shift is None:
+            return Scales(floor)
+        origin = min(self.snapped(-self.log_shift, no_offset)[0], self.snapped(y.min(), no_offset)[0] - self.step)
+        return Scales(floor, float(origin), self._insisted)
 
     def as_readings(self, values: Array, offset: Array) -> Array:
         """Return standardized latent values as they would be read: possible ones, and whole if readings are.
@@ -115,7 +166,7 @@ class Target:
 
     def bounds(self, lower: Array, upper: Array, offset: Array) -> tuple[Array, Array]:
         """Return the bounds in the target's units, within its possible range."""
-        slack = 2.0**-23  # A bound that equals a tied value must still cover it after rounding.
+        slack = 2 * self.step  # A bound that equals a tied value must still cover it after rounding.
         return self.in_units(lower - slack, offset), self.in_units(upper + slack, offset)
 
     def in_units(self, values: Array, offset: Array, excursion: float = TUNING.bound_excursion) -> Array:

@@ -18,6 +18,7 @@ from scipy.special import polygamma
 from ..arrays import TINY, Array, chunks, diagonal, smoothstep, snap
 from ..geometry.search import nearest, spacing
 from ..inputs.sample import CHUNK, Neighbors, Sample
+from ..inputs.target import Scales
 from ..tuning import TUNING
 from .covariance import Covariance
 from .fitting import Process, fit_process
@@ -127,11 +128,11 @@ class LatentField:
     drift: Drift = NO_DRIFT
 
 
-def fit_field(sample: Sample, floor: float, seed: int) -> LatentField:
-    """Take the standardized sample through steps 2 to 5 of the method. ``floor`` is as for ``fit_process``."""
+def fit_field(sample: Sample, scales: Scales, seed: int) -> LatentField:
+    """Take the standardized sample through steps 2 to 5 of the method."""
     grouped = sample.with_groups()
     step = spacing(sample.station_tree)
-    process = fit_process(grouped, seed, transformed=True, floor=floor)
+    process = fit_process(grouped, seed, scales)
     c = process.covariance
     between_neighbors = c.nugget + c.replicate + c.semivariance(np.array(step))
     if sample.named_groups or c.group_sill > TUNING.least_group_share * between_neighbors:
@@ -147,13 +148,13 @@ def fit_field(sample: Sample, floor: float, seed: int) -> LatentField:
     return LatentField(process, latent, measure_preference(latent, process.covariance, seed))
 
 
-def fit_with_drift(sample: Sample, floor: float, seed: int, others: Sequence[LatentField]) -> LatentField:
+def fit_with_drift(sample: Sample, scales: Scales, seed: int, others: Sequence[LatentField]) -> LatentField:
     """Fit with second variables. A first fit gives their slopes, and with those the error that they bring."""
     stations = sample.station_tree.data
     variables = [Secondary(other.sample, other.process.covariance, stations, seed) for other in others]
     drift = Drift(variables, np.zeros((len(variables), 2)))
-    first = fit_field(sample.with_locations(drift(sample.locations)), floor, seed)
+    first = fit_field(sample.with_locations(drift(sample.locations)), scales, seed)
     c = first.process.covariance
     slopes = fit_trend(first.sample, Blocks.of(first.sample, 0, c), c, seed) * np.sqrt(c.trend_variance)
     drift = Drift(variables, slopes[-drift.slopes.size :].reshape(-1, 2).round(3))
-    return replace(fit_field(sample.with_locations(drift(sample.locations)), floor, seed), drift=drift)
+    return replace(fit_field(sample.with_locations(drift(sample.locations)), scales, seed), drift=drift)

@@ -12,18 +12,21 @@ import numpy as np
 
 from ..arrays import TINY, Array, some
 from ..geometry.search import build_tree, label_rows, nearest
-from ..inputs.sample import Locations, Sample
+from ..inputs.sample import Locations, Records, Sample
+from ..inputs.target import Scales
 from ..tuning import TUNING
 from .covariance import Covariance
 from .likelihood import Likelihood, jacobian
 from .patches import choose_patches
 from .priors import Parameters
-from .transform import Transform, TransformFamily
+from .transform import Family, LogFamily, Transform, TransformFamily, log_is_likelier
 
 #: The lags at which the uncertainty of the variogram is tabulated, in survey radii.
 LAGS = np.geomspace(1e-4, 4, 32)
 #: No entry of θ moves by more than this in one step of the search.
 _LONGEST_STEP = 3 / 2
+#: Where a search ended: the loss, θ, its information matrix, and whether the search converged.
+_Mode = tuple[float, Array, Array, bool]
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Process:
         freedom: (lags,) The degrees of freedom with which the variogram is known at each of ``LAGS``.
         parameters: How many parameters the data settled, as opposed to the priors.
         converged: Whether the search reached a maximum of the likelihood.
+        logarithmic: Whether the transformation bends the logarithm of the value, rather than the value.
     """
 
     covariance: Covariance
@@ -41,31 +45,41 @@ class Process:
     freedom: Array
     parameters: float
     converged: bool
+    logarithmic: bool
 
 
-def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: float = -np.inf) -> Process:
-    """Return the process of the target, or with ``transformed`` that of a transformation of it.
-
-    ``floor`` is a value that non-detects approach but never reach.
-    """
-    if not transformed:  # A baseline's non-detects are filled in, and only the drawn values vary as real ones do.
-        sample = sample.with_target(sample.drawn)
-    records = sample.records
-    family = None
+def _families(records: Records, scales: Scales) -> list[Family]:
+    """Return the transformations of each scale that is worth fitting. Values that never vary have none."""
     bounded = np.isfinite(records.low) & np.isfinite(records.high)
     # "Below" a limit that is above every measured value says next to nothing, and must not stretch the transformation.
     least, most = (records.value[bounded].min(), records.value[bounded].max()) if bounded.any() else (-np.inf, np.inf)
     telling = ~bounded & np.where(np.isinf(records.low), records.value <= most, records.value >= least)
     values = np.r_[records.value[bounded], np.unique(records.value[telling])]
-    if transformed and np.ptp(values) > TINY:
-        family = TransformFamily(values, floor)
-    parameters = Parameters(sample, family is not None)
-    loss = Likelihood(sample, choose_patches(sample, seed), parameters, family)
+    if np.ptp(values) <= TINY:
+        return []
+    plain = TransformFamily(values, scales.floor)
+    if scales.origin is None or not (scales.insisted or log_is_likelier(values, scales.origin)):
+        return [plain]
+    logarithmic = LogFamily(values, scales.origin)
+    return [logarithmic] if scales.insisted else [plain, logarithmic]
+
+
+def fit_process(sample: Sample, seed: int, scales: Scales | None = None) -> Process:
+    """Return the process of the target, or that of a transformation of it on the likeliest of the ``scales``."""
+    if scales is None:  # A baseline's non-detects are filled in, and only the drawn values vary as real ones do.
+        sample = sample.with_target(sample.drawn)
+    records = sample.records
+    families = [] if scales is None else _families(records, scales)
+    parameters = Parameters(sample, bool(families))
+    patches = choose_patches(sample, seed)
+    losses = [Likelihood(sample, patches, parameters, family) for family in families]
+    loss = losses[0] if losses else Likelihood(sample, patches, parameters, None)
     theta = np.zeros(parameters.size)
     information = np.eye(parameters.size)
     converged = True
     if len(sample.counts) > 2 and (np.ptp(records.value) or np.any(records.low != records.low[0])):
-        theta, information, converged = _search(loss, parameters, sample)
+        loss, first = _likeliest_scale(losses or [loss], theta)
+        theta, information, converged = _search(loss, first, parameters, sample)
     theta = theta.round(2)  # So that noise in the last bits cannot reach the trees downstream.
 
     def log_variogram(moved: Array) -> Array:
@@ -81,16 +95,21 @@ def fit_process(sample: Sample, seed: int, transformed: bool = False, floor: flo
         last = parameters.slices["sills"].stop - 1
         c.sills[-1] *= 1 + round(float(TUNING.group_sill.sd * np.sqrt(posterior[last, last])), 2)
     settled = round(len(theta) - np.trace(posterior), 1)
-    return Process(_with_replicates(c, sample, g), g, freedom.round(1), settled, converged)
+    return Process(_with_replicates(c, sample, g), g, freedom.round(1), settled, converged, loss.logarithmic)
 
 
-def _search(loss: Likelihood, parameters: Parameters, sample: Sample) -> tuple[Array, Array, bool]:
-    """Return the best θ, its information matrix, and whether the search converged.
+def _likeliest_scale(losses: list[Likelihood], start: Array) -> tuple[Likelihood, _Mode]:
+    """Return the scale whose mode has the least loss, with that mode. The logarithm must win by a margin."""
+    modes = [_descend(loss, start) for loss in losses]
+    return min(zip(losses, modes), key=lambda one: one[1][0] + TUNING.log_evidence * one[0].logarithmic)
+
+
+def _search(loss: Likelihood, best: _Mode, parameters: Parameters, sample: Sample) -> tuple[Array, Array, bool]:
+    """Return the best θ, its information matrix, and whether the search converged, given a first mode.
 
     A strong anisotropy is a narrow valley that a search from isotropy can miss. So several directions are then tried,
     starting with the sample's own long axis, and the search is repeated from the best if that promises more.
     """
-    best = _descend(loss, np.zeros(parameters.size))
     (xx, xy), (_, yy) = np.cov(sample.locations.ground[:, :2].T).round(6)
     azimuth = np.arctan2(2 * xy, xx - yy) / 2
     lengths = np.linalg.eigvalsh([[xx, xy], [xy, yy]]) + TINY
@@ -109,7 +128,7 @@ def _search(loss: Likelihood, parameters: Parameters, sample: Sample) -> tuple[A
     return best[1:]
 
 
-def _descend(loss: Likelihood, theta: Array) -> tuple[float, Array, Array, bool]:
+def _descend(loss: Likelihood, theta: Array) -> _Mode:
     """Take Newton steps with the average information, each halved until the loss falls.
 
     A search that is stuck, or out of steps, has failed if a full step still promises a unit of log likelihood.

@@ -24,7 +24,7 @@ from .covariance import Covariance, squared_distances
 from .patches import Patches, invert
 from .priors import Parameters
 from .ranges import Ranges, Truncated, next_sites
-from .transform import Transform, TransformFamily
+from .transform import Family, LogFamily, Transform
 
 
 def natural_parameters(c: Covariance) -> Array:
@@ -144,7 +144,7 @@ class Likelihood:
     """Call it for the loss at θ. ``derivatives`` are those at the last θ."""
 
     def __init__(
-        self, sample: Sample, patches: list[Patches], parameters: Parameters, family: TransformFamily | None
+        self, sample: Sample, patches: list[Patches], parameters: Parameters, family: Family | None
     ) -> None:
         self._check = sample.check
         self._patches = patches
@@ -153,6 +153,10 @@ class Likelihood:
         self._locations = [sample.locations[stack.rows] for stack in patches]
         self._records = [sample.records[stack.rows] for stack in patches]
         self._sites: dict[int, tuple[Array, Array]] = {}  # Kept from one θ to the next, since they change little.
+
+    @property
+    def logarithmic(self) -> bool:
+        return isinstance(self._family, LogFamily)
 
     def transform(self, theta: Array) -> Transform:
         coefficients = self._parameters.named(theta)["transform"]

@@ -1,11 +1,13 @@
 """A smooth, rising transformation g of the target, under which it is closer to a Gaussian process (method.md, eq. 3).
 
-It is fitted with the covariance, as in a warped Gaussian process (Snelson, Rasmussen and Ghahramani 2004).
+It is fitted with the covariance, as in a warped Gaussian process (Snelson, Rasmussen and Ghahramani 2004). It bends either
+the value or its logarithm, and each of the two scales is one family.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Union
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,6 +17,8 @@ from ..tuning import TUNING
 
 #: The resolution of the piecewise linear curve, and how far it runs on straight.
 _KNOTS, _TAIL_KNOTS, _FAR = 33, 12, 1e6
+#: A logarithm's pieces are at most this long, and so many of them lie below the observed values.
+_LOG_STEP, _LOG_TAIL_KNOTS = 0.2, 50
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,15 @@ class Transform:
     @staticmethod
     def identity() -> Transform:
         return Transform(np.empty(0), np.empty(0))
+
+    @staticmethod
+    def through(values: Array, latent: Array) -> Transform:
+        """Return the curve through some points, which runs on straight at both ends."""
+        slopes = np.diff(latent) / np.diff(values)
+        return Transform(
+            np.r_[values[0] - _FAR, values, values[-1] + _FAR],
+            np.r_[latent[0] - _FAR * slopes[0], latent, latent[-1] + _FAR * slopes[-1]],
+        )
 
     def __call__(self, y: Array) -> Array:
         return np.interp(y, self.values, self.latent) if len(self.values) else y
@@ -84,3 +97,33 @@ class TransformFamily:
         """Return log g′(y), smoothed across the knots."""
         own = slice(len(self._tail), None)
         return np.interp(y, (self._knots[1:] + self._knots[:-1])[own] / 2, np.log(self._slopes(coefficients))[own])
+
+
+class LogFamily:
+    """The same transformations, of log(y - ``origin``). Above the observed values they are straight in y itself."""
+
+    def __init__(self, y: Array, origin: float) -> None:
+        self._origin = origin
+        logs = np.log(y - origin)
+        self._of_logs = TransformFamily(logs)
+        below = logs.min() - _LOG_STEP * np.arange(_LOG_TAIL_KNOTS, 0, -1)
+        within = np.linspace(logs.min(), logs.max(), _KNOTS + int(np.ptp(logs) / _LOG_STEP))
+        self._logs = np.r_[below, within]
+
+    def member(self, coefficients: Array) -> Transform:
+        knots = self._origin + np.exp(self._logs)
+        distinct = np.r_[True, np.diff(knots) > 0]  # Very close to the origin, the digits run out.
+        return Transform.through(knots[distinct], self._of_logs.member(coefficients)(self._logs[distinct]))
+
+    def log_slope(self, coefficients: Array, y: Array) -> Array:
+        logs = np.log(y - self._origin)
+        return self._of_logs.log_slope(coefficients, logs) - logs
+
+
+Family = Union[TransformFamily, LogFamily]
+
+
+def log_is_likelier(y: Array, origin: float) -> bool:
+    """Say whether values, taken as independent, are likelier to be lognormal than normal (Box and Cox 1964)."""
+    logs = np.log(y - origin)
+    return bool(np.log(logs.std() + TINY**2) + logs.mean() < np.log(y.std()))

@@ -20,6 +20,24 @@ _ROWS, _CLASSES, _PRACTICAL = 1_000, 15, 0.95
 
 
 @dataclass(frozen=True)
+class Structure:
+    """One of the nested structures that add up to the variogram.
+
+    Attributes:
+        model: ``exponential``, or ``stable`` with a ``power`` from 1 (exponential) to 2 (Gaussian).
+        sill: Its own part of the sill.
+        range: Where it reaches 95% of that, as a geometric mean over the directions.
+        lasting: Whether it is the structure that does not change with time.
+    """
+
+    model: str
+    power: float
+    sill: float
+    range: float
+    lasting: bool
+
+
+@dataclass(frozen=True)
 class Variogram:
     """The variogram of what the linear trend leaves. Distances are in metres if geographic, else in map units.
 
@@ -29,9 +47,12 @@ class Variogram:
         fitted: What the model expects of the same pairs, given their directions, variables, times and groups.
         nugget: The model's semivariance just above a distance of 0.
         sill: Its level far away, the nugget included. It may lie beyond the survey, and so above the data's.
-        range: Where 95% of the sill is reached, as a geometric mean over the directions.
+        range: Where 95% of the sill is reached, as a geometric mean over the directions. A weak structure of long
+            range can put that far out, so read ``structures`` for the size of the pattern.
         anisotropy: The longest range over the shortest. ``azimuth`` is the longest's, in degrees clockwise from north.
         scale: ``target``, or ``transformed`` if the values were transformed, and then scaled to the target's variance.
+            It is ``log`` if their natural logarithms were, and then scaled to the variance of those.
+        structures: Those whose sills, with the nugget, add up to ``sill``. The largest comes first.
     """
 
     distance: Array
@@ -44,6 +65,18 @@ class Variogram:
     anisotropy: float
     azimuth: float
     scale: str
+    structures: tuple[Structure, ...] = ()
+
+
+def _structures(c: Covariance, unit: float, sd: float) -> tuple[Structure, ...]:
+    found = []
+    for number in range(len(c.sills) - c.grouped):
+        power = 1.0 if number else c.power
+        rate = np.sqrt(np.linalg.det(c.axes[number, :2, :2]))
+        practical = (-np.log(1 - _PRACTICAL)) ** (1 / power) / rate
+        model = "exponential" if number else "stable"
+        found.append(Structure(model, power, float(sd**2 * c.sills[number]), float(unit * practical), number > 1))
+    return tuple(sorted(found, key=lambda structure: -structure.sill))
 
 
 def variogram(sample: Sample, c: Covariance, seed: int, unit: float, sd: float, scale: str) -> Variogram:
@@ -80,4 +113,5 @@ def variogram(sample: Sample, c: Covariance, seed: int, unit: float, sd: float, 
         anisotropy=float(shrinking[1] / shrinking[0]),
         azimuth=float(np.degrees(np.arctan2(*directions[:, 0])) % 180),
         scale=scale,
+        structures=_structures(c, unit, sd),
     )

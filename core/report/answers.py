@@ -18,7 +18,7 @@ from ..decisions.assessment import (
     check_elsewhere,
 )
 from .evidence import Evidence
-from .wording import amount, level, listed, percent, share_down, with_unit
+from .wording import amount, level, listed, logarithm, percent, share_down, with_unit
 
 #: Below this skill the error is at most a sixth less than the average's.
 _MODEST_SKILL = 0.3
@@ -144,6 +144,23 @@ class Findings:
     def _subject(self) -> str:
         return "map" if self.scope is Scope.CELLS else "prediction"
 
+    def scale(self) -> str:
+        """Say on which scale the value was modelled. The baselines have no choice, so for them it is empty."""
+        shift = self.assessment.log_shift
+        if shift is None:
+            return "" if self.baseline else "The model was fitted on the scale of the value itself."
+        return f"The model was fitted, and its pattern judged, on the scale of {logarithm(shift)}."
+
+    def mean_and_median(self) -> str:
+        """Say which is which, if the median is shown first."""
+        if not self.assessment.median_first:
+            return ""
+        return (
+            "The median is the typical value: a sample is as likely to be above it as below. The prediction is the "
+            "mean, which is higher because it allows for rare high values. Read the pattern from the median, and take "
+            "averages and totals from the mean."
+        )
+
     def two_errors(self) -> str:
         """Say how the verdict's typical error and that at the hidden observations go together."""
         hidden, typical = (with_unit(amount(own.rmse), self.unit) for own in (self.evidence.scores, self.assessment))
@@ -178,6 +195,7 @@ class Findings:
         doubts += [f"only {share_down(found.checked)} of {places} could be checked"] * (found.checked < WELL_CHECKED)
         doubts += [f"there are too few observations to confirm the {intervals}"] * (found.holds == "untested")
         doubts += [f"the {intervals} do not widen enough between the samples"] * (found.holds == "not in gaps")
+        doubts += ["the pattern is faint"] * found.faint
         doubts += [f"the samples favour {found.favours} values"] * found.corrected
         doubts += ["the width raster was interpolated, and could not be checked"] * self._unjudged_raster
         if doubts:
@@ -190,11 +208,14 @@ class Findings:
         question = f"Does the {self._subject} show a real pattern?"
         error = f"Expect a typical error (RMSE) of {with_unit(amount(found.rmse), self.unit)}"
         gain = 1 - math.sqrt(1 - found.skill)
+        which = ", which is" if found.log_shift is None else ". On the scale of the logarithm, the error is"
         if found.informative:
-            reason = f"{error}, which is {share_down(gain)} less than if one average were used everywhere."
+            reason = f"{error}{which} {share_down(gain)} less than if one average were used everywhere."
+            if found.faint:
+                return Answer(question, "Only faintly", reason, "caution")
             return Answer(question, "Yes" if found.skill >= _MODEST_SKILL else "Yes, a little", reason, "good")
         if found.skill < LEAST_SKILL:
-            return Answer(question, "No", f"{error}, about the same as if one average were used everywhere.", "poor")
+            return Answer(question, "No", f"{error}{which} about the same as if one average were used everywhere.", "poor")
         reason = f"{error}. Hidden values were not predicted clearly better than by the average."
         return Answer(question, "Not shown", reason, "poor")
 
@@ -265,6 +286,8 @@ class Findings:
                 "Do not act on the pattern: quote the average and the interval instead. Check that TARGET is a "
                 "measurement, and not an identifier."
             )
+        if found.faint:
+            steps.append("Go by the intervals rather than the colours: places differ little beside what is unknown.")
         if self.left_out and self._grade != "good":
             steps.append(f"The rasters could not use {listed(self.left_out)}. Give each as a raster, or in MAP_AT.")
         if self.baseline and self.assessment.holds in ("no", "not in gaps"):
@@ -288,6 +311,6 @@ class Findings:
             steps.append("Ask for PREDICTION_RASTER to get a map that is computed, and judged, at each cell.")
         if self._grade == "good":
             steps.append("Use the prediction together with its interval, and take most care where that is wide.")
-        if self._grade == "good" or not found.informative:
+        if self._grade == "good" or found.faint or not found.informative:
             steps.append("For narrower intervals, add rasters of what drives the value, or run “Where to sample next”.")
         return steps

@@ -54,15 +54,19 @@ def coverage_map(evidence: Evidence, geographic: bool) -> str:
     return picture.address()
 
 
-def observed_against_predicted(evidence: Evidence) -> str:
-    """Plot each value against the prediction that was made without it."""
+def observed_against_predicted(evidence: Evidence, median: bool = False) -> str:
+    """Plot each value against the prediction that was made without it, or against the ``median`` on log axes."""
     rows = some(np.arange(len(evidence.hit)), _MOST_DOTS, np.random.default_rng(0))
     x = evidence.intervals.prediction[rows]
     y = evidence.observed[rows]
     hit = evidence.hit[rows]
     canvas = Canvas(PANEL, 420)
+    axis = Axis.of_logs if median else Axis.over
+    if median:
+        least = evidence.observed[evidence.observed > 0].min()
+        x, y = np.log10(np.maximum([evidence.intervals.median[rows], y], least))
     both = np.r_[x, y]
-    axes = Axes.chart(canvas, Axis.over(both, "Predicted"), Axis.over(both, "Observed"), top=30)
+    axes = Axes.chart(canvas, axis(both, "Predicted"), axis(both, "Observed"), top=30)
     ends = [axes.up.low, axes.up.high]
     axes.ideal(ends, ends)
     size = float(np.clip(110 / np.sqrt(len(rows)), 2.5, 6))

@@ -56,7 +56,7 @@ class IntervalsPage(Page):
         return {
             **{kind: partial(shown.draw, kind, samples, run.geographic) for kind, shown in self.surfaces.items()},
             "coverage": lambda: figures.coverage_map(main, run.geographic),
-            "scatter": lambda: figures.observed_against_predicted(main),
+            "scatter": lambda: figures.observed_against_predicted(main, self.findings.assessment.median_first),
             "reliability": lambda: None if threshold is None else figures.reliability(main, threshold),
             "variogram": lambda: None if found is None else figures.variogram(found, run.distance_unit),
             **figures.charts(run, [main]),

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from ..decisions.secondary_gain import LEAST_GAIN, SecondaryGain
 from ..settings import Settings
 from .answers import Findings, Scope
-from .wording import amount, in_words, level, percent, share_down, with_unit
+from .wording import amount, in_words, level, logarithm, percent, share_down, with_unit
 
 
 @dataclass(frozen=True)
@@ -192,6 +192,7 @@ class Methods:
             ]
         else:
             sentences = [f"The predictor was {predictor}, using {inputs}."]
+        sentences += self._scale()
         sentences += self.further.how_used()
         if self.group_field:
             sentences.append(f"Each group in '{self.group_field}' was allowed an error of its own.")
@@ -199,6 +200,15 @@ class Methods:
             favoured = self.findings.assessment.favours
             sentences.append(f"The prediction was corrected for samples that favour {favoured} values.")
         return [*sentences, self.conditions] if self.conditions else sentences
+
+    def _scale(self) -> list[str]:
+        shift = self.findings.assessment.log_shift
+        if not self.settings.default_method:
+            return []
+        if shift is None:
+            return ["The scale was that of the value itself, with a fitted transformation toward normality."]
+        chosen = ", chosen by likelihood" if self.settings.transform == "auto" else ""
+        return [f"The scale was {logarithm(shift)}{chosen}, with a fitted transformation toward normality."]
 
     def _intervals(self) -> str:
         settings = self.settings

@@ -22,12 +22,14 @@ class Surface:
     Attributes:
         values: A grid over ``box`` with its northern row first, or one value for each of the points ``xy``.
         ends: The ends of the layer's ramp. By default they follow the values.
+        ratios: The edges of classes in equal ratios, with their labels, to use in place of that ramp.
     """
 
     values: Array
     box: Sequence[float] | None = None
     xy: Array | None = None
     ends: tuple[float, float] | None = None
+    ratios: dict[float, str] | None = None
 
     def _draw(self, shading: Shading, observations: Array, geographic: bool) -> str:
         if self.box is not None:
@@ -40,12 +42,14 @@ class Surface:
         return self.box is not None and len(observations) <= MOST_MARKS
 
     def draw(self, kind: str, observations: Array, geographic: bool) -> str:
-        """Draw it as the ``prediction``, the ``width``, the ``exceedance`` or the ``flags``."""
+        """Draw it as the ``prediction``, the ``median``, the ``width``, the ``exceedance`` or the ``flags``."""
         shading: Shading
         if kind == "flags":
             shading = Classes([("Checked", colours.SOUND), ("Extrapolation: not checked", colours.WARNING)])
         elif kind == "exceedance":
             shading = Ramp(colours.PROBABILITY, (0, 1), _CHANCES)
+        elif self.ratios is not None:
+            shading = Steps.along(colours.WIDTH if kind == "width" else colours.VALUE, self.ratios)
         elif kind == "width" and self.box is None:
             shading = Steps.of_equal_count(colours.WIDTH, self.values)
         else:

@@ -22,6 +22,15 @@ def decimals(spread: float) -> int:
     return max(0, 2 - math.floor(math.log10(spread))) if 0 < spread < math.inf else 2
 
 
+def logarithm(shift: float) -> str:
+    """Name the scale log(value + shift).
+
+    >>> logarithm(0), logarithm(0.05)
+    ('the logarithm of the value', 'the logarithm of the value plus 0.05')
+    """
+    return "the logarithm of the value" + (f" plus {shift:.6g}" if shift else "")
+
+
 def amounts(values: Sequence[float]) -> list[str]:
     """Return numbers of one scale, with enough figures to tell them apart.
 

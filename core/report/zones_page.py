@@ -74,7 +74,7 @@ def zone_verdict(findings: Findings) -> Verdict:
     """Return the map's verdict, with the steps that suit a run on zones."""
     found = findings.assessment
     steps = []
-    if not found.informative:
+    if found.faint or not found.informative:
         steps.append(
             "Do not rank the zones by their means, as the differences may be chance. Quote each with its bounds."
         )

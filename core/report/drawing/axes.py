@@ -30,6 +30,24 @@ def round_ticks(low: float, high: float, most: int = 6) -> dict[float, str]:
     return {value: f"{value:,.{max(0, -math.floor(math.log10(step) + 1e-9))}f}" for value in values}
 
 
+def ratio_ticks(low: float, high: float, most: int = 8) -> dict[float, str]:
+    """Return round numbers in equal ratios that span two positive ends, with their labels.
+
+    >>> list(ratio_ticks(0.003, 800).values()), list(ratio_ticks(0.3, 7).values())
+    (['0.001', '0.01', '0.1', '1', '10', '100', '1,000'], ['0.25', '0.5', '1', '2', '4', '8'])
+    """
+    ratio = 2.0
+    unit = 1.0 if low > 0.1 and high < 1000 else 10.0 ** math.floor(math.log10(low))
+    while True:
+        first = math.floor(math.log(low / unit, ratio) + 1e-9)
+        last = max(math.ceil(math.log(high / unit, ratio) - 1e-9), first + 1)
+        if last - first <= most:
+            break
+        ratio = 10.0 if ratio == 2 else 10 * ratio
+    values = [float(f"{unit * ratio**power:.12g}") for power in range(first, last + 1)]
+    return {value: f"{value:,.12g}" if value >= 1e-4 else f"{value:.3g}" for value in values}
+
+
 @dataclass(frozen=True)
 class Axis:
     """A range with its title, and a label for each tick."""
@@ -49,6 +67,12 @@ class Axis:
         high = high + pad
         longest = max(map(len, round_ticks(low, high).values()))
         return Axis(low, high, title, round_ticks(low, high, 7 if longest < 7 else 4))
+
+    @staticmethod
+    def of_logs(logs: Array, title: str) -> Axis:
+        """Return an axis for common logarithms, labelled with the values themselves."""
+        ticks = {math.log10(value): label for value, label in ratio_ticks(10 ** logs.min(), 10 ** logs.max(), 6).items()}
+        return Axis(min(ticks), max(ticks), title, ticks)
 
     @staticmethod
     def of_shares(lowest: float, title: str) -> Axis:

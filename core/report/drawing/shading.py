@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..wording import amounts
+from .axes import ratio_ticks
 from .canvas import Canvas
 
 _STEPS = 128
@@ -21,6 +22,11 @@ def robust_ends(values: Array) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     low, high = np.quantile(known, [0.02, 0.98]) if len(known) else (0.0, 1.0)
     return float(low), float(high if high > low else low + (abs(low) or 1.0) * 0.01)
+
+
+def ratio_levels(values: Array, least: float) -> dict[float, str]:
+    """Return round numbers in equal ratios over all but the most extreme values, and from about ``least`` up."""
+    return ratio_ticks(*robust_ends(np.maximum(values, least)))
 
 
 def _roundest(low: float, high: float, near: float) -> float:
@@ -56,7 +62,8 @@ def _bar(canvas: Canvas, y: float, palette: Array, labels: Sequence[str]) -> Non
     left = 70
     width = canvas.width - 140
     canvas.cells(left, y - 6, width, 12, np.arange(len(palette))[None], palette)
-    step = 2 if len(labels) == 5 and sum(map(len, labels)) > 40 else 1
+    crowded = sum(map(len, labels)) > 40 if len(labels) == 5 else len(labels) > 6 and max(map(len, labels)) > 5
+    step = 2 if crowded else 1
     for x, label in list(zip(np.linspace(left, left + width, len(labels)), labels))[::step]:
         canvas.text(x, y + 17, label)
 
@@ -92,6 +99,7 @@ class Steps:
 
     colours: Sequence[str]
     edges: Sequence[float]
+    labels: Sequence[str] = ()
 
     @staticmethod
     def of_equal_count(colours: Sequence[str], values: Array) -> Steps:
@@ -101,6 +109,13 @@ class Steps:
         edges = 2 * edges if len(edges) == 1 else _rounded(edges, known)
         return Steps(colours[: len(edges) - 1], edges)
 
+    @staticmethod
+    def along(shades: Sequence[str], ticks: dict[float, str]) -> Steps:
+        """Return classes whose colours are spread evenly along a ramp, whatever their widths."""
+        ramp = Ramp(shades, (0, 1))
+        channels = ramp.palette[ramp.codes(np.linspace(0, 1, len(ticks) - 1))].astype(int)
+        return Steps(["#{:02x}{:02x}{:02x}".format(*rgb) for rgb in channels], list(ticks), list(ticks.values()))
+
     @property
     def palette(self) -> Array:
         return _channels(self.colours)
@@ -109,7 +124,7 @@ class Steps:
         return np.where(np.isnan(values), -1, np.searchsorted(self.edges[1:-1], values))
 
     def legend(self, canvas: Canvas, y: float) -> None:
-        _bar(canvas, y, self.palette, amounts(self.edges))
+        _bar(canvas, y, self.palette, self.labels or amounts(self.edges))
 
 
 @dataclass(frozen=True)
