@@ -23,6 +23,7 @@ from helpers import (
     run,
     samples,
     saved,
+    table,
 )
 from qgis.core import (
     QgsApplication,
