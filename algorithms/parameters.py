@@ -31,6 +31,7 @@ from .run.compat import PICKS_SEVERAL_NAMES
 from .survey.roles import roles, row_inputs
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 _RASTERS = QgsProcessing.SourceType.TypeRaster
 
@@ -132,16 +133,25 @@ def unit(algorithm: Any) -> None:
     )
 
 
-def observations(algorithm: Any, target_label: str | None = None, optional: bool = False) -> None:
+def observations(algorithm: Any, target_label: str | None = None, optional: bool = False, lines: bool = True) -> None:
+    """``lines`` says that lines are taken too, by their vertices."""
+    help_text = tr("The points at which the value was measured.")
+    if lines:
+        help_text += " " + tr("Lines, such as contours, count by their vertices.")
+    kinds = [POINTS, LINES] if lines else [POINTS]
     add(
-        algorithm,
-        QgsProcessingParameterFeatureSource("INPUT", tr("Observations"), [POINTS], optional=optional),
-        tr("The points at which the value was measured."),
+        algorithm, QgsProcessingParameterFeatureSource("INPUT", tr("Observations"), kinds, optional=optional), help_text
     )
     add(
         algorithm,
         field("TARGET", target_label or tr("Field to predict"), optional),
         tr("The measured value. Rows where it is empty are never read as zero."),
+    )
+    add(
+        algorithm,
+        flag("USE_Z", tr("Use the points' height (Z) instead of that field")),
+        tr("For a survey whose levels are in the geometry. In a script, you can give Z as the field instead."),
+        advanced=True,
     )
 
 
@@ -194,6 +204,18 @@ def explanatory(algorithm: Any) -> None:
         tr("Rasters whose numbers name classes, such as land cover. They need not be listed twice."),
         advanced=True,
     )
+    add(
+        algorithm,
+        QgsProcessingParameterFeatureSource("STRATA", tr("Strata"), [POLYGONS], optional=True),
+        tr("Polygons at whose borders the value may jump, such as fields, or the units of a soil or geology map."),
+        advanced=True,
+    )
+    add(
+        algorithm,
+        field("STRATA_FIELD", tr("Field with each stratum's class"), optional=True, parent="STRATA"),
+        tr("Polygons with the same value here, such as a soil type, are one class. If empty, each is its own."),
+        advanced=True,
+    )
 
 
 def alpha(algorithm: Any) -> None:
@@ -235,7 +257,7 @@ def possible_values(algorithm: Any) -> None:
         number("MINIMUM", tr("Lowest possible value")),
         tr(
             "No bound goes below it. If empty, it is the lowest value if many rows have exactly that, or else 0 if no "
-            "value is negative."
+            "value is negative and the unit is not one such as °C."
         ),
     )
     add(
@@ -296,10 +318,9 @@ def second_variables(algorithm: Any) -> None:
 
 
 def barriers(algorithm: Any) -> None:
-    kinds = [QgsProcessing.SourceType.TypeVectorLine, POLYGONS]
     add(
         algorithm,
-        QgsProcessingParameterFeatureSource("BARRIERS", tr("Barriers"), kinds, optional=True),
+        QgsProcessingParameterFeatureSource("BARRIERS", tr("Barriers"), [LINES, POLYGONS], optional=True),
         tr("Lines or polygons that the value does not cross, such as faults, dams or land. Distance goes around them."),
         advanced=True,
     )

@@ -17,6 +17,12 @@ from ..run.compat import is_null
 from ..run.sources import VectorSource
 
 _NOT_FOR_A_TABLE = ("xField", "yField", "zField", "mField", "geomType", "subset", "spatialIndex", "watchFile")
+_DMS = re.compile(r"[NSEWO+-]? ?\d{1,3} ?[°º˚d:\ufffd ] ?\d{1,2}([.,]\d+)? ?(['′’m: ].*|[NSEWO])", re.IGNORECASE)
+
+
+def is_dms(text: str) -> bool:
+    """Say whether a coordinate is written in degrees and minutes, with or without seconds."""
+    return _DMS.fullmatch(text.strip()) is not None
 
 
 def _readable(value: Any, decimal: str) -> bool:
@@ -83,7 +89,9 @@ def check_coordinates(call: Call, layer: VectorSource, name: str) -> None:
         return
     line, text = unread[0]
     remedy = tr("correct the coordinates in the file")
-    if is_number(text) and re.search("[0-9]", text):
+    if is_dms(text):
+        remedy = tr("add the layer again, with 'DMS coordinates' ticked under Geometry Definition")
+    elif is_number(text) and re.search("[0-9]", text):
         remedy = tr(
             "remove the thousands separators from the coordinates, or, if the comma is the decimal mark, add the "
             "layer again with 'Decimal separator is comma'"

@@ -114,6 +114,12 @@ class Layer:
         alike = [own for own in names if own.strip().casefold() == name.strip().casefold()]
         return name if name in names else alike[0] if len(alike) == 1 else None
 
+    def height(self) -> str:
+        """Return the name under which ``read_points`` gives the points' Z, or "" if they have none."""
+        if not QgsWkbTypes.hasZ(self.kind):
+            return ""
+        return "Z" if self.find("Z") is None else "Z of the geometry"
+
     def require(self, name: str) -> str:
         """Return the layer's own spelling of a field that it must have."""
         found = self.find(name)
@@ -128,8 +134,13 @@ class Layer:
         return None if name is None else self.require(name)
 
     def read_points(self, names: Sequence[str], progress: Progress) -> tuple[Array, dict[str, Column]]:
-        """Return x and y, NaN where a row has no geometry, and the named fields."""
+        """Return x and y, NaN where a row has no geometry, and the named fields. One may be ``height``."""
         names = list(dict.fromkeys(names))
+        height = self.height()
+        heights: list[float | None] = []
+        with_height = bool(height) and height in names
+        if with_height:
+            names.remove(height)
         indices = [self.fields.indexOf(self.require(name)) for name in names]
         coords: list[float] = []
         values: list[list[Any]] = [[] for _ in names]
@@ -147,6 +158,8 @@ class Layer:
                 else:
                     point = geometry.asPoint()
                 coords += (point.x(), point.y())
+            if with_height:
+                heights.append(None if geometry.isEmpty() else geometry.vertexAt(0).z())
             attributes = feature.attributes()
             for column, index in zip(values, indices):
                 column.append(attributes[index])
@@ -158,7 +171,7 @@ class Layer:
             )
         xy = np.array(coords).reshape(-1, 2)
         xy[~np.isfinite(xy).all(axis=1)] = np.nan
-        columns = {}
+        columns = {height: Column.of(self.name, height, heights)} if with_height else {}
         for name, index, column in zip(names, indices, values):
             progress.check()
             columns[name] = Column.of(self.name, self.fields.at(index).name(), column)

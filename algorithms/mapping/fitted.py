@@ -139,9 +139,10 @@ class FittedMap:
 def for_user(call: Call, verdict: Verdict) -> Verdict:
     """Return a verdict that allows for doubts about the data, and names the parameters as this user knows them."""
     if call.doubts:
-        reasons, steps = zip(*call.doubts)
-        own_steps = () if verdict.grade == "good" else verdict.steps
-        verdict = replace(verdict, steps=[*steps, *own_steps])
+        superseded = verdict.grade == "good" or any(doubt.explains_all for doubt in call.doubts)
+        steps = [doubt.step for doubt in call.doubts]
+        verdict = replace(verdict, steps=steps if superseded else [*steps, *verdict.steps])
         if verdict.grade != "poor":
-            verdict = replace(verdict, grade="caution", headline=tr("Use with caution: {}.").format(reasons[0]))
+            headline = tr("Use with caution: {}.").format(call.doubts[0].reason)
+            verdict = replace(verdict, grade="caution", headline=headline)
     return replace(verdict, steps=[call.worded(step) for step in verdict.steps])

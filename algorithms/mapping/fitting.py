@@ -13,6 +13,7 @@ from ...core.decisions.assessment import assess_observations
 from ...core.progress import Progress
 from ...core.report.answers import Findings, Scope
 from ...core.report.evidence import Evidence
+from ...core.report.wording import percent
 from ..gis.grid import Grid
 from ..gis.lengths import length
 from ..gis.values import Column
@@ -30,6 +31,8 @@ from .whole import TileStore, WholeMap
 
 #: This many cells, drawn at random, give the expected error of a map.
 _JUDGED_CELLS = 2_000
+#: An assumed floor draws a warning if this share of the results rests on it.
+_AT_FLOOR = 0.02
 #: The share of the fitting that goes into weighing second variables.
 _SHARE_OF_GAIN = 0.3
 
@@ -82,6 +85,11 @@ def fit_map(
         else:
             overview, whole_map = _predict_cells(call, survey, area, model, wanted, stage)
 
+    if overview is not None and "lower" in overview.previews:
+        _warn_of_floor(call, survey, model, overview.previews["lower"], overview.previews["prediction"])
+    elif points is not None:
+        _warn_of_floor(call, survey, points.model, points.found.lower, points.found.prediction)
+
     stage = call.stage(tr("Judging the result"), mapped_at, end)
     judged, findings = _judge(survey, model, points, overview, stage)
     in_view = survey.in_view(survey.view) if for_cells else np.ones(len(survey.rows.y), bool)
@@ -107,9 +115,10 @@ def fit_map(
 
 
 def warn_if_mixed(call: Call, survey: Survey, left_out: Collection[str] = ()) -> None:
-    """Warn if the target mixes units, or quantities that no explanatory field tells apart in every fit."""
+    """Warn if the target mixes units, or parts that no explanatory field tells apart in every fit."""
+    in_every_fit = set(survey.variables.fields) - set(left_out)
     for mixed in survey.mixed:
-        if mixed.of_units or mixed.field not in survey.variables.fields or mixed.field in left_out:
+        if mixed.kind == "units" or not in_every_fit & set(mixed.alike):
             mixed.warn(call, Column(survey.layer.name, survey.target, []))
             return  # The filter for one field often settles the others.
 
@@ -225,6 +234,28 @@ def _judge(
         unit=survey.unit,
     )
     return judged, findings
+
+
+def _warn_of_floor(call: Call, survey: Survey, model: Model, lower: Array, prediction: Array) -> None:
+    """Warn if the map runs into a floor of 0 that was only assumed, and that the readings do not pile up against.
+
+    An amount that cannot be negative may have lower bounds of 0 too. But its predictions stay among its readings.
+    """
+    estimator, rows = model.estimator, survey.rows
+    known = np.isfinite(lower)
+    if estimator.settings.minimum is not None or estimator.minimum_ != 0 or not known.any():
+        return
+    least = rows.y[estimator.used_].min()
+    if (rows.censored[estimator.used_] < 0).any() or survey.shores.edge_value is not None:
+        return
+    share = float(np.mean((lower[known] <= 0) & (prediction[known] < least)))
+    if share >= _AT_FLOOR:
+        text = tr(
+            "{} of the results lie below every reading and reach down to 0, which was only assumed to be the lowest "
+            "possible value. If the value can be negative, as a temperature or a level can, give a negative MINIMUM. "
+            "If it cannot, give 0."
+        )
+        call.warn(text.format(percent(share)))
 
 
 def _note_view(call: Call, survey: Survey, shown: Array, used: Array) -> None:

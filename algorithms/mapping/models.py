@@ -26,6 +26,11 @@ from ..run.call import Call
 from ..survey.survey import Rows, Survey
 from .request import MapSettings
 
+#: Units whose zero is a convention, so that the value can be negative though no reading is.
+_SIGNED_UNIT = re.compile(
+    r"([°º˚]|deg(rees?)?\.?) ?[cf](elsius|ahrenheit)?|[℃℉]|celsius|fahrenheit|mv|dbm?", re.IGNORECASE
+)
+
 
 @dataclass(frozen=True)
 class Model:
@@ -64,12 +69,15 @@ def new_estimator(survey: Survey, settings: MapSettings, variables: Sequence[int
     """Return an estimator for the explanatory variables at the given positions."""
     names = survey.variables.names
     categorical = survey.variables.categorical
+    keywords = dict(settings.keywords)
+    if _SIGNED_UNIT.fullmatch((settings.unit or survey.stated_unit).strip()):
+        keywords.setdefault("minimum", -math.inf)
     return SpatialConformal(
         geographic=survey.geographic,
         categorical=[column for column, position in enumerate(variables) if position in categorical],
         prediction_column=0 if survey.variables.own_model and 0 in variables else None,
         feature_names=[names[position] for position in variables],
-        **settings.keywords,
+        **keywords,
     )
 
 

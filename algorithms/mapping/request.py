@@ -32,11 +32,13 @@ class MapSettings:
     Attributes:
         keywords: Those of ``SpatialConformal``.
         levels: The quantiles that are asked for, rising from 0 to 1.
+        unit: UNIT as the run that made the map gave it. A question may show another, but must get the same fit.
     """
 
     keywords: Mapping[str, Any]
     threshold: float | None
     levels: Array
+    unit: str
 
     @property
     def alpha(self) -> float:
@@ -45,14 +47,15 @@ class MapSettings:
 
 def read_request(call: Call, methods: Sequence[str] = ("lscp",)) -> tuple[MapSettings, SurveyReader]:
     """Check the settings and the names, before any layer is read. The settings are for the first of the methods."""
-    recall(call)
+    study = recall(call)
     if call.raw("INPUT") is None or call.raw("TARGET") is None:
         raise InputError(tr("Choose a STUDY, or else both INPUT and TARGET."))
     keywords = _read_keywords(call, methods)
     threshold = call.number("THRESHOLD")
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(tr("THRESHOLD must be a finite number."))
-    return MapSettings(keywords, threshold, _read_levels(call)), SurveyReader(call)
+    unit = call.text("UNIT") if study is None else study.settings.get("UNIT")
+    return MapSettings(keywords, threshold, _read_levels(call), unit or ""), SurveyReader(call)
 
 
 def read_alpha(call: Call) -> float:

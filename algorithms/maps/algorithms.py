@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, ClassVar
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingOutputFile,
     QgsProcessingOutputHtml,
     QgsProcessingOutputRasterLayer,
@@ -131,13 +130,12 @@ class Map(Lscp):
             QgsProcessingParameterFolderDestination("FOLDER", tr("Folder for the map")),
             tr("Gets the samples, the rasters, the contours, the report, the study, and a file that opens them all."),
         )
-        lines = QgsProcessing.SourceType.TypeVectorLine
         for output in (
             QgsProcessingOutputFile("STUDY", tr("Study")),
             QgsProcessingOutputVectorLayer("SAMPLES", tr("Samples"), parameters.POINTS),
             QgsProcessingOutputVectorLayer("OUTPUT", tr("Other points, or else the samples"), parameters.POINTS),
             *(QgsProcessingOutputRasterLayer(name, label) for name, (label, _) in parameters.raster_labels().items()),
-            QgsProcessingOutputVectorLayer("CONTOURS", tr("Contours"), lines),
+            QgsProcessingOutputVectorLayer("CONTOURS", tr("Contours"), parameters.LINES),
             QgsProcessingOutputVectorLayer("LIMITS", tr("Areas above and below the threshold"), parameters.POLYGONS),
             QgsProcessingOutputHtml("REPORT", tr("Report")),
             QgsProcessingOutputFile("LAYERS", tr("Layer definition")),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container
+from dataclasses import dataclass
 from typing import Any
 
 from ...core.progress import Progress, available_cores
@@ -15,13 +16,25 @@ from .sources import Sources
 _QUOTED_OR_ID = re.compile(r"(?<!\w)'.*?'(?!\w)|(?<![\w/\\.:@“-])(?P<id>[A-Z][A-Z_]+)(?![\w/\\@-]|\.\w)(?P<equals>=)?")
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """A fault in the data that no test of the fit can see, with the ``step`` to take.
+
+    ``explains_all`` says that it would account for any failed test too, so that other advice would mislead.
+    """
+
+    reason: str
+    step: str
+    explains_all: bool
+
+
 class Call(Arguments):
     """What a job is given.
 
     Attributes:
         sources: The input layers, as they were when the run started.
         notes: What the log was told about the data, kept for the report. So are ``warnings``.
-        doubts: Reasons why the verdict cannot be good, each with what to do about it.
+        doubts: Reasons why the verdict cannot be good.
         names: Those of the user's fields and rasters, which a message must not take for parameters.
     """
 
@@ -33,7 +46,7 @@ class Call(Arguments):
         self.sources = sources
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.doubts: list[tuple[str, str]] = []
+        self.doubts: list[Doubt] = []
         self.names: set[str] = set()
         threads = min(thread_limit(context), available_cores())
         self.progress = Progress(lambda done: feedback.setProgress(100 * done), feedback.isCanceled, threads)
@@ -53,9 +66,9 @@ class Call(Arguments):
         self.warnings.append(self.worded(text))
         self.feedback.pushWarning(self.warnings[-1])
 
-    def doubt(self, reason: str, step: str) -> None:
-        """Keep the verdict from being good, for a fault in the data that no test of the fit can see."""
-        self.doubts.append((reason, step))
+    def doubt(self, reason: str, step: str, explains_all: bool = False) -> None:
+        """Keep the verdict from being good."""
+        self.doubts.append(Doubt(reason, step, explains_all))
 
     def stage(self, text: str, start: float, end: float) -> Progress:
         """Announce a stage, and return its share of the progress bar."""

@@ -15,7 +15,9 @@ from typing import Any
 
 from osgeo import gdal
 from qgis.core import (
+    QgsFeature,
     QgsFeatureRequest,
+    QgsGeometry,
     QgsMapLayer,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
@@ -24,6 +26,7 @@ from qgis.core import (
     QgsRectangle,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
+    QgsWkbTypes,
 )
 
 from ...core.errors import InputError
@@ -84,6 +87,39 @@ class VectorSource:
     def release(self) -> None:
         """Let go of the layer's file or connection."""
         self._snapshot = None
+
+
+class Vertices(VectorSource):
+    """A layer of lines as points: one for each vertex, with its line's fields."""
+
+    def __init__(self, lines: VectorSource) -> None:
+        self.info = lines.info
+        self.crs = lines.crs
+        self.fields = lines.fields
+        self.extent = lines.extent
+        self.filtered = False
+        self.kind = QgsWkbTypes.Type.PointZ if QgsWkbTypes.hasZ(lines.kind) else QgsWkbTypes.Type.Point
+        self._lines = lines
+        self._points = [point for line in lines.features(QgsFeatureRequest()) for point in self._points_of(line)]
+        self.count = len(self._points)
+        self.layer_count = lines.layer_count
+
+    @staticmethod
+    def _points_of(line: Any) -> Iterator[Any]:
+        """A closed line has its first vertex twice, which would count as a second reading."""
+        vertices = {(vertex.x(), vertex.y()): vertex for vertex in line.geometry().vertices()}
+        for vertex in vertices.values() or [None]:
+            point = QgsFeature(line)
+            if vertex is not None:
+                vertex.dropMValue()
+                point.setGeometry(QgsGeometry(vertex))
+            yield point
+
+    def features(self, request: QgsFeatureRequest) -> Iterator[Any]:
+        return iter(self._points)
+
+    def release(self) -> None:
+        self._lines.release()
 
 
 def take_vector(arguments: Arguments, name: str) -> VectorSource:
@@ -222,7 +258,7 @@ class Sources:
             self.extents[name] = arguments.read("Extent", name), None if bare else arguments.read("ExtentCrs", name)
 
     def supply(self, name: str, source: VectorSource | list[RasterSource]) -> None:
-        """Put a study's layer or rasters in the place of a parameter's."""
+        """Put another layer or other rasters, such as a study's, in the place of a parameter's."""
         if isinstance(source, list):
             self._rasters[name] = source
             self.shown[name] = "; ".join(raster.info.name for raster in source)

@@ -1,4 +1,4 @@
-"""Name what looks like a mistake: stray points, no-data codes, lone values, and a target that is not what it seems."""
+"""Name what looks like a mistake in the values: no-data codes, lone values, and a target that is not what it seems."""
 
 from __future__ import annotations
 
@@ -8,15 +8,14 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.inputs.mistakes import explain_strays, find_lone_values, suspicious_values
+from ...core.geometry.search import build_tree, label_rows, nearest
+from ...core.inputs.mistakes import find_lone_values, suspicious_values
 from ...core.parsing.readings import Readings
 from ...core.report.wording import amount, percent
-from ..gis.layers import Layer
 from ..gis.values import Column
 from ..i18n import tr
 from ..run.call import Call
 
-_NAMED = 10
 #: With fewer different values than this, a field is a score or a count, in which any value may repeat.
 _VARIED = 10
 #: A stand-in is this many times as common as each of the next few numbers above it.
@@ -24,51 +23,10 @@ _STANDS_OUT, _NEXT = 4, 3
 _COORDINATE_NAME = re.compile(
     r"(.*[_ ])?([xy]|lon|lng|long(itude)?|lat(itude)?|east(ing)?|north(ing)?)(_?coord|[_ ].*)?"
 )
+_CLASS_NAME = re.compile(r"(.*[_ ])?(class|code|category|type|klasse|classe|clase)(_?(id|no|nr))?")
+#: With more different values than this, a field is not taken for the codes of classes.
+_MOST_CLASSES = 20
 _IDENTIFIER_NAME = re.compile(r"(.*[_ ])?([fgo]|object)?id")
-
-
-def set_strays_aside(call: Call, layer: Layer, xy: Array) -> Array:
-    """Take the position from each stray in ``xy``, and mark those rows. Stop if the rest do not fit the CRS.
-
-    This is the only search. The core is told to keep every position that it is given.
-    """
-    if call.flag("KEEP_STRAYS"):
-        layer.check_degrees(xy)
-        return np.zeros(len(xy), bool)
-    reasons = np.full(len(xy), "", object)
-    geographic = layer.crs.isGeographic()
-    check = call.progress.check
-    # One stray can hide another.
-    while True:
-        remaining = np.where((reasons == "")[:, None], xy, np.nan)
-        more = explain_strays(remaining, geographic, check)
-        if not more.astype(bool).any():
-            break
-        reasons += more
-    check()
-    strays = reasons != ""
-    layer.check_degrees(xy[~strays])
-    if len(rows := np.flatnonzero(strays)):
-        causes = {
-            "placeholder": tr("which stands for no position"),
-            "sign": tr("with a wrong sign"),
-            "swapped": tr("with x and y swapped"),
-            "digits": tr("with wrong digits in one coordinate"),
-            "impossible": tr("which is no longitude and latitude"),
-        }
-        named = [
-            tr("row {} at ({:.10g}, {:.10g}), {}").format(row + 1, *xy[row], causes[reasons[row]])
-            for row in rows[:_NAMED]
-        ]
-        if len(rows) > _NAMED:
-            named.append(tr("and {:,} more").format(len(rows) - _NAMED))
-        text = tr(
-            "In layer '{}', stray points far from the survey were left out: {}. Correct them to have them used, or "
-            "set KEEP_STRAYS if they are right."
-        )
-        call.warn(text.format(layer.name, "; ".join(named)))
-    xy[strays] = np.nan
-    return strays
 
 
 def warn_of_codes(call: Call, column: Column, values: Array) -> list[float]:
@@ -113,9 +71,20 @@ def _warn_of_doubtful_target(call: Call, column: Column, measured: Array, xy: Ar
     """``measured`` has NaN for every row that is empty, a limit or a no-data code."""
     known = np.isfinite(measured) & np.isfinite(xy[:, 0])
     values, counts = np.unique(measured[known], return_counts=True)
+    name = column.name.strip().lower()
+    if _are_codes(name, values, measured[known], xy[known]):
+        problem = tr(
+            "the values look like the codes of {:,} classes, but were mapped as amounts, as if the second lay between "
+            "the first and the third. To map one class, make a field that is 1 for it and 0 for the others"
+        )
+        call.warn(str(column.error(problem.format(len(values)))))
+        call.doubt(
+            tr("'{}' may hold the codes of classes").format(column.name),
+            tr("Use this map only if the numbers are amounts or ranks. Otherwise map each class as 1 or 0."),
+        )
+        return
     if len(values) < _VARIED:
         return
-    name = column.name.strip().lower()
     if _is_coordinate(name, measured[known], xy[known]):
         problem = tr(
             "the values follow from the points' positions, as a coordinate does. Choose the measured value as TARGET"
@@ -141,6 +110,26 @@ def _warn_of_doubtful_target(call: Call, column: Column, measured: Array, xy: Ar
     else:
         return
     call.warn(str(column.error(problem)))
+
+
+def _are_codes(name: str, values: Array, measured: Array, xy: Array) -> bool:
+    """A few whole numbers that are named like codes, or that lie in patches whose neighbours follow in no order.
+
+    An amount passes through the values between two others. So it seldom skips one where it changes so slowly that
+    most neighbours are equal.
+    """
+    if not 3 <= len(values) <= _MOST_CLASSES or (values % 1).any():
+        return False
+    if _CLASS_NAME.fullmatch(name):
+        return True
+    first = np.unique(label_rows(xy), return_index=True)[1]
+    if len(first) < 5 * len(values):
+        return False
+    rank = np.searchsorted(values, measured[first])
+    neighbours = nearest(build_tree(xy[first]), xy[first], 3, np.arange(len(first)))[0]
+    steps = np.abs(rank[neighbours] - rank[:, None])
+    uncommon = rank != np.bincount(rank).argmax()  # Zeros are equal to their neighbours in any count.
+    return bool(np.mean(steps[uncommon] == 0) > 0.6 and np.sum(steps > 1) > 0.3 * np.sum(steps > 0))
 
 
 def _is_coordinate(name: str, measured: Array, xy: Array) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from qgis.core import QgsWkbTypes
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -17,11 +18,11 @@ from ..gis.crs import reproject, transform_between
 from ..gis.layers import LINE, POINT, POLYGON, Layer
 from ..gis.mask import Mask
 from ..gis.missing_crs import check_layers_meet
-from ..gis.rasters import sample_rasters
 from ..gis.values import Column, where_located
 from ..i18n import tr
 from ..run.call import Call
-from . import mistakes, mixtures, non_detects, shores
+from ..run.sources import Vertices
+from . import mistakes, mixtures, non_detects, positions, shores, strata
 from .roles import chosen_fields, read_error, roles, row_inputs
 from .second_variables import SecondReader, suggest_second_variables
 from .survey import Rows, Survey
@@ -30,7 +31,14 @@ from .variables import Variables, choose_variables, read_fields
 from .view import TimeField, View, held_texts, held_value, read_moment
 
 #: The types of geometry that each input layer may have.
-_GEOMETRY = {"INPUT": POINT, "LOCATIONS": POINT, "SECONDARY": POINT, "MASK": POLYGON, "BARRIERS": (LINE, POLYGON)}
+_GEOMETRY = {
+    "INPUT": POINT,
+    "LOCATIONS": POINT,
+    "SECONDARY": POINT,
+    "MASK": POLYGON,
+    "STRATA": POLYGON,
+    "BARRIERS": (LINE, POLYGON),
+}
 
 
 class SurveyReader:
@@ -45,6 +53,7 @@ class SurveyReader:
         self._call = call
         self._layers: dict[str, Layer] = {}
         self.locations = self._optional("LOCATIONS")
+        _take_lines_as_points(call)
         self.layer = self.layer_of("INPUT")
         self._fields = chosen_fields(call, self.layer)
         self.target = self._fields["TARGET"]
@@ -53,9 +62,11 @@ class SurveyReader:
         self._target = TargetReader(call, self._fields)
         self._second = SecondReader(call, self.layer, self._optional("SECONDARY"), self.target)
         self._chosen = choose_variables(call, self.layer, self.target, self._not_explanatory())
+        self._strata = self._optional("STRATA")
+        self._strata_field = strata.chosen_field(call, self._strata)
         self._barriers = self._optional("BARRIERS")
-        if self._barriers is not None:
-            self._barriers.accept_invalid()
+        for repaired in filter(None, (self._strata, self._barriers)):
+            repaired.accept_invalid()
         shores.check(call)
         if shores.need_mask(call):
             self.layer_of("MASK").accept_invalid()
@@ -90,19 +101,24 @@ class SurveyReader:
         searched = mixtures.fields_to_search(layer, self.target, own)
         xy, columns = layer.read_points([*own, *self._chosen.fields, *searched], progress.part(0, 0.5))
         progress.check()
-        self._require_positions(xy)
-        strays = mistakes.set_strays_aside(call, layer, xy)
+        positions.require_some(layer, xy, columns.values())
+        strays = positions.set_strays_aside(call, layer, xy)
         check_layers_meet(call, layer.name, layer.crs, xy)
         columns = where_located(columns, xy)
+        others = [columns[name] for name in searched]
+        positions.warn_of_two_parts(call, layer, xy, others)
 
         target = self._target.read(columns)
         stated_unit = columns[self.target].readings.unit
-        mixed = mixtures.find(self.target, [columns[name] for name in searched], target.values, xy)
+        known = [columns[name] for role, name in self._fields.items() if role in ("TIME_FIELD", "GROUP_FIELD")]
+        mixed = mixtures.find(call, self.target, others, known, target.values, xy)
         progress.check()
         mistakes.warn_of_values(call, columns[self.target], target, xy, layer.crs.isGeographic())
         valued = np.isfinite(target.values) & np.isfinite(xy[:, 0])
 
         variables, features = read_fields(call, self._chosen, columns, valued)
+        if self._strata is not None:
+            variables = replace(variables, strata=strata.read(call, self._strata, self._strata_field, layer.crs, xy))
         time_field, time, moment = self._read_time(columns, valued)
         rows = _rows(variables, xy, features, time, target, strays)
         rows = replace(rows, inputs=self._read_row_inputs(columns, rows, stated_unit))
@@ -111,6 +127,8 @@ class SurveyReader:
 
         suggest_second_variables(call, variables, rows.points, rows.used)
         _check_bands(call, variables, rows, valued)
+        if variables.strata is not None and rows.used.any():
+            strata.tell(call, variables.strata, rows.points.features[-1][rows.used])
         _note_readings(call, self.target, variables, columns)
         non_detects.tell(call, columns[self.target], rows.y[rows.used], rows.censored[rows.used])
         _account_for(call, rows, only_second)
@@ -123,6 +141,7 @@ class SurveyReader:
             layer=layer,
             fields=self._fields,
             unit=" ".join((call.text("UNIT") or stated_unit).split()),
+            stated_unit=stated_unit,
             rows=rows,
             other_points=None,
             variables=variables,
@@ -134,17 +153,14 @@ class SurveyReader:
             view=view,
             mixed=mixed,
         )
-        if self.locations is None or (only_checks and self.locations.find(self.target) is None):
+        if self.locations is None or (only_checks and not self._has(self.locations, self.target)):
             return survey
         other_points = self._read_other_points(self.locations, survey, columns, progress.part(0.7, 1))
         return replace(survey, other_points=other_points)
 
-    def _require_positions(self, xy: Array) -> None:
-        if not len(xy):
-            raise InputError(tr("Layer '{}' has no rows: check its selection and filter.").format(self.layer.name))
-        if not np.isfinite(xy).any():
-            text = tr("In layer '{}', none of the {:,} rows has a position: check the fields that give its x and y.")
-            raise InputError(text.format(self.layer.name, len(xy)))
+    def _has(self, layer: Layer, name: str) -> bool:
+        """Say whether another layer has one of the observations' fields, or heights if they are the target."""
+        return layer.find(name) is not None or name == self.layer.height() == layer.height()
 
     def _read_time(
         self, columns: dict[str, Column], valued: Array
@@ -183,7 +199,7 @@ class SurveyReader:
         call, kinds = self._call, survey.variables.fields
         carried = ["TARGET", *(parameter for parameter, role in roles().items() if role.at_other_points)]
         companions = [self._fields[parameter] for parameter in carried if parameter in self._fields]
-        xy, columns = layer.read_points([*kinds, *filter(layer.find, companions)], progress)
+        xy, columns = layer.read_points([*kinds, *(name for name in companions if self._has(layer, name))], progress)
         layer.check_degrees(xy)
         columns = {name: column.after(observed[name]) for name, column in where_located(columns, xy).items()}
         xy = reproject(xy, transform_between(call, layer.crs, survey.crs, layer.name))
@@ -227,10 +243,20 @@ class SurveyReader:
         return replace(rows, inputs={"error": read_error(columns[name], rows, unit)})
 
 
+def _take_lines_as_points(call: Call) -> None:
+    """Put the vertices in the place of observations that are lines, such as contours."""
+    source = call.sources.vector("INPUT")
+    if QgsWkbTypes.geometryType(source.kind) == LINE:
+        vertices = Vertices(source)
+        call.sources.supply("INPUT", vertices)
+        text = tr("The observations are lines, so each of their {:,} vertices counts as a row, with its line's fields.")
+        call.note(text.format(vertices.count))
+
+
 def _rows(
     variables: Variables, xy: Array, fields: list[Array], time: Array | None, target: Readings, strays: Array
 ) -> Rows:
-    features = Columns([*fields, *sample_rasters(variables.rasters, xy)])
+    features = Columns([*fields, *variables.sample(xy)])
     lacks = {"no_geom": np.isnan(xy[:, 0]) & ~strays, "stray": strays}
     if time is not None:
         lacks["no_time"] = np.isnan(time)
@@ -243,8 +269,9 @@ def _rows(
 
 def _check_bands(call: Call, variables: Variables, rows: Rows, valued: Array) -> None:
     first = len(variables.fields)
+    bands = [name for raster in variables.rasters for name in raster.band_names()]
     if valued.any():
-        for name, values in zip(variables.names[first:], rows.points.features[first:]):
+        for name, values in zip(bands, rows.points.features[first:]):
             mistakes.check_band(call, name, values[valued])
 
 

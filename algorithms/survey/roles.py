@@ -117,7 +117,7 @@ def row_inputs() -> dict[str, RowInput]:
 
 def chosen_fields(call: Call, layer: Layer) -> dict[str, str]:
     """Return the layer's own spelling of TARGET, and of the field of each role that is filled, by parameter."""
-    target = layer.require(call.text("TARGET") or "")
+    target = _chosen_target(call, layer)
     fields = {"TARGET": target}
     for parameter, role in roles().items():
         name = layer.chosen(parameter)
@@ -129,6 +129,17 @@ def chosen_fields(call: Call, layer: Layer) -> dict[str, str]:
             require_cross(call, parameter)
         fields[parameter] = name
     return fields
+
+
+def _chosen_target(call: Call, layer: Layer) -> str:
+    """Return a field, or the points' height if USE_Z is ticked or TARGET is Z and no field is."""
+    given = call.text("TARGET") or ""
+    if call.flag("USE_Z") or (given.strip().upper() in ("Z", "$Z") and layer.find(given) is None):
+        if not layer.height():
+            text = tr("Layer '{}' has points without a height (Z): choose a field as TARGET, and do without USE_Z.")
+            raise InputError(text.format(layer.name))
+        return layer.height()
+    return layer.require(given)
 
 
 def require_cross(call: Call, parameter: str) -> None:

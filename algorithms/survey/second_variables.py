@@ -19,7 +19,7 @@ from ..gis.layers import Layer
 from ..gis.values import Column, where_located
 from ..i18n import tr
 from ..run.call import Call
-from . import mistakes
+from . import mistakes, positions
 from .roles import require_cross
 from .variables import Variables
 
@@ -43,8 +43,8 @@ class SecondVariables:
         """Mark the rows of the observations, at ``xy``, that gave a reading. None did if the layer is another."""
         if self.argument is None:
             return np.zeros(len(xy), bool)
-        positions, values, _ = self.argument
-        if not np.array_equal(positions, xy, equal_nan=True):
+        own_xy, values, _ = self.argument
+        if not np.array_equal(own_xy, xy, equal_nan=True):
             return np.zeros(len(xy), bool)
         return np.count_nonzero(np.isfinite(list(values.values())), axis=0) > 0
 
@@ -90,7 +90,7 @@ class SecondReader:
     def _read_other(self, layer: Layer, progress: Progress) -> tuple[Array, dict[str, Column]]:
         call = self._call
         xy, columns = layer.read_points(self.fields, progress)
-        mistakes.set_strays_aside(call, layer, xy)
+        positions.set_strays_aside(call, layer, xy)
         xy = reproject(xy, transform_between(call, layer.crs, self._crs, layer.name))
         if self._crs.isGeographic() and outside_globe(xy).any():
             text = tr("Layer '{}' is not in longitude and latitude like the observations: set its CRS.")

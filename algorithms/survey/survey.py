@@ -14,7 +14,6 @@ from ...core.errors import InputError
 from ...core.inputs.table import Columns, PointTable
 from ..gis.layers import Layer
 from ..gis.mask import Mask
-from ..gis.rasters import sample_rasters
 from ..i18n import tr
 from .mixtures import MixedTarget
 from .second_variables import SecondVariables
@@ -59,17 +58,18 @@ class Survey:
 
     Attributes:
         fields: The layer's own spelling of TARGET, and of the field of each role that is filled, by parameter.
-        unit: That of the target, or "".
+        unit: That of the target, or "". It is UNIT, or else the ``stated_unit`` that the values themselves name.
         other_points: The rows of LOCATIONS, if they were read.
         only_second: Marks the rows that give the fit a second variable, and no value of the target.
         mask: The study area, if there is one and the run needs it.
         view: The moment and the held fields that the run asks for.
-        mixed: The fields that suggest that the target mixes several quantities or units.
+        mixed: The fields that suggest that the target mixes several quantities, units or moments.
     """
 
     layer: Layer
     fields: Mapping[str, str]
     unit: str
+    stated_unit: str
     rows: Rows
     other_points: Rows | None
     variables: Variables
@@ -100,14 +100,14 @@ class Survey:
 
     @property
     def mapped_variables(self) -> list[int]:
-        """The positions of the explanatory variables that are known at a cell: the held fields, then the bands."""
+        """The positions of the explanatory variables that are known at a cell: all but the fields that are not held."""
         fields = self.variables.fields
         held = [position for position, name in enumerate(fields) if name in self.view.held]
         return [*held, *range(len(fields), len(self.variables.names))]
 
     def points_at(self, xy: Array, view: View) -> PointTable:
         """Return positions with the mapped variables and the time. One where any raster is nodata gets no position."""
-        bands = sample_rasters(self.variables.rasters, xy)
+        bands = self.variables.sample(xy)
         coords = xy
         if bands:
             on_nodata = np.isnan(sum(bands, np.zeros(len(xy))))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +13,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.parsing.flags import ABOVE, BELOW, MEASURED, Meanings, UndecidedCodes, read_flags, usual_meanings
-from ...core.parsing.readings import Readings
+from ...core.parsing.readings import Readings, parse_readings
 from ...core.parsing.units import unit_key
 from ...core.report.wording import listed
 from ..gis.values import Column
@@ -43,6 +44,7 @@ class TargetReader:
     def read(self, columns: dict[str, Column]) -> Readings:
         """Return the target with a limit for each non-detect, or say what is needed for that."""
         column = columns[self.name]
+        _refuse_class_names(column)
         readings = column.readings
         limits = np.full(len(column.values), np.nan)
         if self.qualifier in columns:
@@ -181,3 +183,27 @@ class TargetReader:
         if (below := int(np.sum(measured < limit))) > np.isfinite(measured).sum() / 2:
             text = tr("DETECTION_LIMIT ({:g}) is above {:,} values that were measured: check that it is in their unit.")
             self._call.warn(text.format(limit, below))
+
+
+def _refuse_class_names(column: Column) -> None:
+    """Stop if a target cannot be read because it is mostly words. Advice on how to write numbers would not help."""
+    try:
+        column.readings  # noqa: B018  (reading it may raise)
+    except InputError:
+        texts = [value for value in column.values if isinstance(value, str) and value.strip()]
+        names = [text for text in dict.fromkeys(texts) if not _is_reading(text)]
+        if np.isin(texts, names).sum() < 0.9 * len(texts) or len(names) < 2:
+            raise
+        problem = tr(
+            "the values are names such as {}, and only amounts can be mapped. To map the chance of one class, make a "
+            "field that is 1 for it and 0 for the others"
+        )
+        raise column.error(problem.format(listed(names[:3]))) from None
+
+
+def _is_reading(text: str) -> bool:
+    """Say whether a text starts like a number, or is one of the words for a non-detect or a missing value."""
+    try:
+        return bool(re.match(r"\W*\d", text) or parse_readings([text], []))
+    except InputError:
+        return False

@@ -1,4 +1,4 @@
-"""The explanatory variables: fields of the observations, then the bands of rasters."""
+"""The explanatory variables: fields of the observations, then the bands of rasters, then any strata."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.size_caps import MAX_CATEGORIES, MAX_FEATURES
 from ..gis.layers import Layer
-from ..gis.rasters import Raster, distinct_names
+from ..gis.rasters import Raster, distinct_names, sample_rasters
 from ..gis.values import Column
 from ..i18n import tr
 from ..run.call import Call
 from . import mistakes
+from .strata import Strata
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,27 @@ class Variables:
     rasters: Sequence[Raster] = ()
     class_rasters: Collection[str] = ()
     own_model: bool = False
+    strata: Strata | None = None
 
     @property
     def names(self) -> list[str]:
-        """The names of the fields, then of the bands."""
-        return [*self.fields, *(name for raster in self.rasters for name in raster.band_names())]
+        """The names of the fields, of the bands, and of the strata."""
+        names = [*self.fields, *(name for raster in self.rasters for name in raster.band_names())]
+        if self.strata is None:
+            return names
+        return [*names, tr("{} (strata)").format(self.strata.name) if self.strata.name in names else self.strata.name]
+
+    def sample(self, xy: Array) -> list[Array]:
+        """Return the variables that are known everywhere, with NaN for nodata: the bands, then the strata."""
+        bands = sample_rasters(self.rasters, xy)
+        return bands if self.strata is None else [*bands, self.strata.classes_at(xy)]
 
     @property
     def categorical(self) -> list[int]:
         """The positions of the variables that are classes."""
         fields = [kind == "category" for kind in self.fields.values()]
         bands = [raster.source in self.class_rasters for raster in self.rasters for _ in raster.bands]
-        return [position for position, is_class in enumerate([*fields, *bands]) if is_class]
+        return [position for position, is_class in enumerate([*fields, *bands, self.strata is not None]) if is_class]
 
 
 def choose_variables(call: Call, layer: Layer, target: str, taken: Mapping[str, str]) -> Variables:

@@ -86,7 +86,7 @@ class Evaluate(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         add, field = parameters.add, parameters.field
-        parameters.observations(self, tr("Field with the measured value"))
+        parameters.observations(self, tr("Field with the measured value"), lines=False)
         add(self, field("LOWER", tr("Field with the lower bound")), tr("The low end of each interval."))
         add(self, field("UPPER", tr("Field with the upper bound")), tr("The high end of each interval."))
         add(

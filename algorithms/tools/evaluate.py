@@ -29,7 +29,7 @@ from ..outputs import reporting, styles
 from ..outputs.staging import Staging
 from ..outputs.vector import CarriedOutput, NewField, NewOutput
 from ..run.call import Call
-from ..survey import mistakes, non_detects
+from ..survey import mistakes, non_detects, positions
 from ..survey.roles import chosen_fields
 from ..survey.target import TargetReader
 
@@ -38,7 +38,8 @@ def run(call: Call) -> dict[str, Any]:
     alpha = read_alpha(call)
     layer = Layer(call, "INPUT", POINT)
     zones = None if call.raw("ZONES") is None else Layer(call, "ZONES", POLYGON)
-    target = layer.require(call.text("TARGET") or "")
+    fields = chosen_fields(call, layer)
+    target = fields["TARGET"]
     with Staging(call) as staging:
         report = staging.file("REPORT")
         reading = call.stage(tr("Reading the points"), 0, 0.4)
@@ -46,7 +47,7 @@ def run(call: Call) -> dict[str, Any]:
             grid = NewOutput(call, staging, QgsWkbTypes.Type.Polygon, layer.crs)
         else:
             carried = CarriedOutput(call, staging, zones, reading.part(0, 0.1))
-        evidence = _read(call, layer, alpha, reading.part(0.1, 1))
+        evidence = _read(call, layer, fields, alpha, reading.part(0.1, 1))
         progress = call.stage(tr("Scoring each area"), 0.4, 0.7)
         look = tr("{}: Coverage by area").format(target), lambda names: styles.areas(names["cov_high"], 1 - alpha)
         if zones is None:
@@ -67,11 +68,11 @@ def run(call: Call) -> dict[str, Any]:
     return results | reporting.score_results(evidence)
 
 
-def _read(call: Call, layer: Layer, alpha: float, progress: Progress) -> Evidence:
-    names = [name for key in ("TARGET", "LOWER", "UPPER", "PREDICTION_FIELD") if (name := call.text(key))]
-    reader = TargetReader(call, chosen_fields(call, layer))
+def _read(call: Call, layer: Layer, fields: dict[str, str], alpha: float, progress: Progress) -> Evidence:
+    names = [fields["TARGET"], *filter(None, map(call.text, ("LOWER", "UPPER", "PREDICTION_FIELD")))]
+    reader = TargetReader(call, fields)
     xy, columns = layer.read_points([*names, *reader.fields], progress)
-    mistakes.set_strays_aside(call, layer, xy)
+    positions.set_strays_aside(call, layer, xy)
     check_layers_meet(call, layer.name, layer.crs, xy)
     columns = where_located(columns, xy)
     target = reader.read(columns)

@@ -105,7 +105,7 @@ def test_a_target_in_locations_is_scored_but_never_fitted():
     [
         (samples, {"TARGET": "zink"}, ["'samples'", "no field 'zink'", "value"]),
         (samples, {"FEATURES": ["nope"]}, ["no field 'nope'"]),
-        (lambda: layer(["LineString (0 0, 1 1)"], kind="LineString", value=[1.0]), {}, ["line geometry", "Centroids"]),
+        (lambda: layer(["Polygon ((0 0, 1 1, 0 1, 0 0))"], kind="Polygon", value=[1.0]), {}, ["polygon", "Centroids"]),
         (lambda: layer([None], kind="None", value=[1.0]), {}, ["without geometry"]),
         (lambda: layer([], kind="None", value=[]), {}, ["has no rows"]),
         (samples, {"ALPHA": 90}, ["ALPHA", "use 0.1"]),
