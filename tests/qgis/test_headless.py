@@ -67,12 +67,12 @@ def test_the_example_model_puts_three_questions_to_one_map(profile):
         assert table(profile.folder / f"{file}.gpkg")["pi_exceed"] == pytest.approx(chances, abs=1e-6)
 
 
-@pytest.mark.parametrize("folder", ["resources", "tests/qgis/released"])
-def test_the_modeler_accepts_the_example_model_and_only_its_outputs_are_loaded(folder, load, project):
+@pytest.mark.parametrize("path", ["resources/areas_above_limit.model3", "tests/qgis/released/1.0.0.model3"])
+def test_the_modeler_accepts_the_example_model_and_only_its_outputs_are_loaded(path, load, project):
     import processing
 
     model = QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(ROOT / folder / "areas_above_limit.model3"))
+    assert model.fromFile(str(ROOT / path))
     assert model.validate() == (True, [])
     inputs = {"points": str(POINTS), "field": "zinc", "cell_size": 160, "limit": 200}
     processing.runAndLoadResults(model, inputs | {"label:areas": "TEMPORARY_OUTPUT"})

@@ -43,12 +43,12 @@ def slope(count, seed, shift=0.0):
 )
 def test_a_check_at_other_points_counts_in_every_verdict(tmp_path, shift, fields, grade):
     given = {"LOCATIONS": slope(60, 1, shift), "FEATURES": fields, "THRESHOLD": 100, "MASK": rectangle(*SITE)}
-    made = make(tmp_path / "map", slope(250, 0), **given)
+    made = make(tmp_path / "map", slope(100, 0), **given)
     assert set(verdicts(made, tmp_path).values()) == {grade}
 
 
 def test_zones_in_the_checked_part_of_a_poor_map_get_no_better_verdict(tmp_path):
-    made = make(tmp_path / "map", slope(250, 0), THRESHOLD=100, MASK=rectangle(0, 0, 8000, 1000))
+    made = make(tmp_path / "map", slope(100, 0), THRESHOLD=100, MASK=rectangle(0, 0, 8000, 1000))
     assert set(verdicts(made, tmp_path).values()) == {"poor"}
 
 
@@ -57,6 +57,7 @@ WELLS = np.random.default_rng(2).random((60, 2)) * 1000
 LAST = np.where(WELLS[:, 0] > 750, 90, 10) + np.random.default_rng(3).normal(0, 2, 60)
 READINGS = np.r_[100 + np.random.default_rng(4).normal(0, 2, 180), LAST]
 ROUND = np.repeat(np.arange(4), 60)
+HALF = np.arange(240) % 60 < 30
 #: Each round takes three days.
 DATES = [QDate(2021 + own, 6, 1 + row % 3) for row, own in enumerate(ROUND.tolist())]
 VIEWS = {
@@ -103,27 +104,30 @@ def test_the_layer_keeps_every_sample_and_draws_those_that_the_map_shows(cleaned
     assert drawn == (ROUND == 3).tolist()
 
 
-@pytest.mark.parametrize("algorithm", ["map", "limits", "zonal", "nextsamples", "sheet"])
-def test_every_picture_marks_only_the_samples_that_the_map_shows(tmp_path, monkeypatch, algorithm):
+def answers_with_marks(folder, monkeypatch, **settings):
+    """Map the wells and ask every question. Return each run, with the number of samples on each of its pictures."""
     counts, marks, dots = [], SmallMap.marks, themes.samples
     monkeypatch.setattr(SmallMap, "marks", lambda self, xy: (counts.append(len(xy)), marks(self, xy))[1])
     monkeypatch.setattr(themes, "samples", lambda xy, *more: (counts.append(len(xy)), dots(xy, *more))[1])
-    source = layer(np.tile(WELLS, (4, 1)) + CORNER, value=READINGS, year=2021 + ROUND)
-    made = make(tmp_path / "map", source, TIME_FIELD="year", THRESHOLD=50)
-    if algorithm != "map":
-        counts.clear()
-        ask(algorithm, made["STUDY"], tmp_path, **({} if algorithm == "sheet" else {"REPORT": tmp_path / "r.html"}))
-    assert set(counts) == {60}
-
-
-def test_a_moment_between_the_rounds_shows_no_sample(tmp_path):
-    source = layer(np.tile(WELLS, (4, 1)) + CORNER, value=READINGS, year=2021 + ROUND)
-    made = make(tmp_path / "map", source, TIME_FIELD="year", TIME="2023.5", THRESHOLD=50)
-    assert set(table(made["LIMITS"])["pi_count"]) == {0}
-    assert "None of the 240 samples" in made.log
+    source = layer(np.tile(WELLS[:30], (4, 1)) + CORNER, value=READINGS[HALF], year=2021 + ROUND[HALF])
+    made = make(folder / "map", source, TIME_FIELD="year", THRESHOLD=50, **settings)
+    found = [(made, set(counts))]
     for question in ("limits", "sheet", "zonal", "nextsamples"):
-        report = {} if question == "sheet" else {"REPORT": tmp_path / "report.html"}
-        assert "None of the 240 samples" in ask(question, made["STUDY"], tmp_path, **report).log
+        counts.clear()
+        report = {} if question == "sheet" else {"REPORT": folder / "report.html"}
+        found.append((ask(question, made["STUDY"], folder, **report), set(counts)))
+    return found
+
+
+def test_every_picture_marks_only_the_samples_that_the_map_shows(tmp_path, monkeypatch):
+    assert [counts for _, counts in answers_with_marks(tmp_path, monkeypatch)] == [{30}] * 5
+
+
+def test_a_moment_between_the_rounds_shows_no_sample(tmp_path, monkeypatch):
+    runs, counts = zip(*answers_with_marks(tmp_path, monkeypatch, TIME="2023.5"))
+    assert counts == ({0},) * 5
+    assert set(table(runs[0]["LIMITS"])["pi_count"]) == {0}
+    assert all("None of the 120 samples" in done.log for done in runs)
 
 
 def test_daily_readings_are_not_taken_for_one_round(tmp_path):

@@ -185,7 +185,8 @@ def test_one_cell_is_a_reading_without_its_noise_and_larger_zones_are_surer(tmp_
 
 
 def test_the_study_area_and_the_extent_cut_zones_as_they_cut_the_map(tmp_path):
-    mask = layer([f"Polygon ({ring((0, 0), (1000, 0), (0, 1000))})"], kind="Polygon")
+    steps = ring((0, 0), (1000, 0), (1000, 500), (400, 500), (400, 1000), (0, 1000))
+    mask = layer([f"Polygon ({steps})"], kind="Polygon")
     grid = {"MASK": mask, "EXTENT": f"{WEST},{WEST + 600},{SOUTH},{SOUTH + 1000}", "CELL_SIZE": 2}
     rows = zonal({"all": box(-100, -100, 1100, 1100), "plot": box(302, 406, 308, 410)}, **grid).rows
     row, (xy, prediction, _) = rows["all"], maps(tmp_path, **grid)
@@ -194,6 +195,10 @@ def test_the_study_area_and_the_extent_cut_zones_as_they_cut_the_map(tmp_path):
     assert row["pi_mean"] == pytest.approx(np.nanmean(prediction), rel=1e-6)
     assert row["pi_area"] == pytest.approx(np.isfinite(prediction).sum() * 4 * HECTARES, rel=1e-5)
     assert "partial" in row["pi_flag"]
+    # An outline that cuts through cells keeps its own area, and not that of the cells whose centres it holds.
+    slanting = {"MASK": layer([f"Polygon ({ring((0, 0), (1000, 0), (0, 1000))})"], kind="Polygon"), "CELL_SIZE": 50}
+    row = zonal({"all": box(-100, -100, 1100, 1100)}, **grid | slanting).rows["all"]
+    assert row["pi_area"] == pytest.approx(420_000 * HECTARES, rel=1e-5)
 
 
 def test_fields_and_time_are_held_as_on_the_rasters(tmp_path):
