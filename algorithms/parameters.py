@@ -406,6 +406,18 @@ def distribution(algorithm: Any) -> None:
     )
 
 
+def transform(algorithm: Any) -> None:
+    add(
+        algorithm,
+        choice("TRANSFORM", tr("Scale of the model"), settings.TRANSFORMS),
+        tr(
+            "With auto, the data decide whether the value or its logarithm is modelled. The logarithm suits values "
+            "that span orders of magnitude. log and none overrule that. Results are always in the value's own unit."
+        ),
+        advanced=True,
+    )
+
+
 def quantiles(algorithm: Any) -> None:
     add(
         algorithm,
@@ -447,7 +459,11 @@ def layer_output(algorithm: Any, label: str, kind: Any, help_text: str, optional
 def raster_labels() -> dict[str, tuple[str, str]]:
     """Return the label and the help of each raster output."""
     return {
-        "PREDICTION_RASTER": (tr("Prediction"), tr("The best single estimate of the value.")),
+        "PREDICTION_RASTER": (tr("Prediction"), tr("The mean, or expected value. Use it for averages and totals.")),
+        "MEDIAN_RASTER": (
+            tr("Median"),
+            tr("The typical value: a sample is as likely to be above it as below. It is lower if values are skewed."),
+        ),
         "WIDTH_RASTER": (tr("Interval width"), tr("The upper bound minus the lower: how unsure the map is.")),
         "LOWER_RASTER": (tr("Lower bound"), tr("The low end of the interval.")),
         "UPPER_RASTER": (tr("Upper bound"), tr("The high end of the interval.")),
@@ -462,7 +478,7 @@ def raster_labels() -> dict[str, tuple[str, str]]:
 
 def raster_outputs(algorithm: Any, distribution: bool) -> None:
     for name, (label, help_text) in raster_labels().items():
-        if distribution or name not in ("EXCEEDANCE_RASTER", "QUANTILE_RASTER"):
+        if distribution or name not in ("MEDIAN_RASTER", "EXCEEDANCE_RASTER", "QUANTILE_RASTER"):
             default = name in ("PREDICTION_RASTER", "WIDTH_RASTER")
             add(algorithm, QgsProcessingParameterRasterDestination(name, label, None, True, default), help_text)
 

@@ -11,6 +11,7 @@ from ...core.decisions.secondary_gain import SecondaryGain
 from ...core.intervals import Intervals
 from ...core.progress import Progress
 from ...core.report.answers import Findings, Scope, Verdict
+from ...core.report.drawing.shading import ratio_levels
 from ...core.report.evidence import Evidence
 from ...core.report.methods import Methods
 from ..i18n import tr
@@ -91,6 +92,16 @@ class FittedMap:
     def samples(self) -> Array:
         """The positions of the observations in view that the fit used."""
         return self.survey.rows.xy[self.in_view & self.model.estimator.used_]
+
+    @property
+    def median_first(self) -> bool:
+        """Whether the median is the map to show first, on classes in equal ratios."""
+        return self.findings.assessment.median_first
+
+    def ratio_levels(self, values: Array) -> dict[float, str]:
+        """Return the edges of such classes for some values. They start at about the least positive reading."""
+        readings = self.survey.rows.y[self.model.estimator.used_]
+        return ratio_levels(values, readings[readings > 0].min())
 
     def predict(self, xy: Array, view: View, progress: Progress, cell_size: float | None = None) -> Intervals:
         """Return the intervals at any positions."""

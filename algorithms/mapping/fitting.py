@@ -95,6 +95,8 @@ def fit_map(
     in_view = survey.in_view(survey.view) if for_cells else np.ones(len(survey.rows.y), bool)
     if findings.scope is Scope.CELLS:
         findings = replace(findings, left_out=left_out, in_view=in_view[model.tested])
+    if scale := findings.scale():
+        call.note(scale)
     _note_view(call, survey, in_view & model.estimator.used_, model.estimator.used_)
     return FittedMap(
         survey=survey,
@@ -220,7 +222,7 @@ def _judge(
     else:
         scope = Scope.OBSERVATIONS
         evidence = judged.evidence
-        assessment = assess_observations(evidence.intervals, evidence.observed, evidence.alpha)
+        assessment = assess_observations(evidence.intervals, evidence.observed, evidence.alpha, judged.log_shift)
         if overview is not None and not overview.mapped:
             scope = Scope.EMPTY
             assessment = replace(assessment, checked=0.0)

@@ -42,6 +42,11 @@ class Model:
     evidence: Evidence
 
     @property
+    def log_shift(self) -> float | None:
+        """c if the value was modelled as log(y + c), and else None."""
+        return self.estimator.log_shift_ if self.estimator.transform_ == "log" else None
+
+    @property
     def tested(self) -> Array:
         """Marks the rows that are in the evidence."""
         return np.isfinite(self.estimator.completed_) & np.isfinite(self.held_out.width)
@@ -121,7 +126,7 @@ def widened(found: Intervals, error: Array | None, alpha: float) -> Intervals:
     if error is None:
         return found
     margin = ndtri(1 - alpha / 2) * error
-    middle = found.prediction
+    middle = np.clip(found.prediction, found.lower, found.upper)
     lower = np.where(error > 0, middle - np.hypot(middle - found.lower, margin), found.lower)
     upper = np.where(error > 0, middle + np.hypot(found.upper - middle, margin), found.upper)
     return replace(found, lower=lower, upper=upper)

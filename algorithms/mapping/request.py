@@ -71,12 +71,15 @@ def read_alpha(call: Call) -> float:
 
 
 def _read_keywords(call: Call, methods: Sequence[str]) -> dict[str, Any]:
-    given: dict[str, Any] = {name: call.raw(name.upper()) for name in ("model", "calibration", "scale", "tails")}
+    choices = "model", "calibration", "scale", "tails", "transform"
+    given: dict[str, Any] = {name: call.raw(name.upper()) for name in choices}
     given |= {name: call.number(name.upper()) for name in ("bandwidth", "minimum", "maximum")}
     given |= {name: call.integer(name.upper()) for name in ("neighbors", "seed")}
     keywords: dict[str, Any] = {"alpha": read_alpha(call), "method": methods[0]}
     keywords |= {name: value for name, value in given.items() if value is not None}
     SpatialConformal(**keywords)  # It checks them.
+    if given["calibration"] == "split" and given["transform"] == "log":
+        call.warn(tr("TRANSFORM has no effect with CALIBRATION=split."))
     if given["calibration"] == "split" and "lscp" in methods and (reason := profile.complaint(needs.SPLIT)):
         raise InputError(tr("LSCP cannot use CALIBRATION=split because {}. Or use cross.").format(reason))
     return keywords

@@ -47,6 +47,7 @@ def quantities(found: Intervals) -> dict[str, Array]:
     """Return what a map has at each cell. ``flags`` is 1 for an extrapolation, and ``quantiles`` has columns."""
     return {
         "prediction": found.prediction,
+        "median": found.median,
         "width": found.width,
         "lower": found.lower,
         "upper": found.upper,

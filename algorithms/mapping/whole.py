@@ -19,7 +19,7 @@ from .tiles import TileValues
 
 #: A map with more cells is held, and judged for a question, on a coarser grid.
 MOST_CELLS = 4_000_000
-_HELD = ("prediction", "width", "exceedance", "flags")
+_HELD = ("prediction", "median", "width", "exceedance", "flags")
 
 
 def odd_step(ratio: float) -> int:
@@ -44,6 +44,7 @@ class WholeMap:
 
     grid: Grid
     prediction: Array
+    median: Array
     width: Array
     exceedance: Array
     extrapolated: Array
@@ -94,6 +95,7 @@ class TileStore:
         whole = WholeMap(
             grid=grid,
             prediction=values["prediction"][nearest],
+            median=values["median"][nearest],
             width=values["width"][nearest],
             exceedance=values["exceedance"][nearest],
             extrapolated=values["flags"][nearest] > 0,

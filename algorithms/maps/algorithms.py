@@ -52,12 +52,9 @@ class IntervalAlgorithm(Algorithm):
         parameters.verdict_outputs(self)
 
     def add_outputs(self) -> None:
-        parameters.layer_output(
-            self,
-            tr("Points with intervals"),
-            parameters.POINTS,
-            tr("Every point with its own fields, and pi_pred, pi_lower, pi_upper, pi_width, pi_covered and pi_flag."),
-        )
+        values = "pi_pred, pi_median" if self.METHOD == "lscp" else "pi_pred"
+        text = tr("Every point with its own fields, and {}, pi_lower, pi_upper, pi_width, pi_covered and pi_flag.")
+        parameters.layer_output(self, tr("Points with intervals"), parameters.POINTS, text.format(values))
         parameters.raster_outputs(self, distribution=self.METHOD == "lscp")
         parameters.report(self)
 
@@ -86,6 +83,7 @@ class Lscp(IntervalAlgorithm):
 
     def add_method_parameters(self) -> None:
         parameters.distribution(self)
+        parameters.transform(self)
         parameters.quantiles(self)
         parameters.row_fields(self)
         parameters.second_variables(self)

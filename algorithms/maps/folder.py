@@ -30,6 +30,7 @@ from .contours import write_contours
 from .folder_files import MapFiles, made_folder
 from .intervals import IntervalOutputs, finish
 from .points import point_fields
+from .rasters import first_of_value, in_order
 
 #: Where the progress bar stands once the points are written, and once the report is.
 _POINTS_WRITTEN, _REPORT_WRITTEN = 0.93, 0.99
@@ -51,7 +52,7 @@ def run(call: Call) -> dict[str, Any]:
         scale = outputs.rasters.scale("prediction", fitted)
         progress = call.progress.part(_POINTS_WRITTEN, _POINTS_WRITTEN)
         _write_samples(samples, fitted, scale, progress)
-        write_contours(contours, outputs.rasters.paths["PREDICTION_RASTER"], fitted.survey, scale, progress)
+        write_contours(contours, outputs.rasters.paths[first_of_value(fitted)], fitted.survey, scale, progress)
         limits = None if threshold is None else _write_limits(call, polygons, fitted, threshold)
         outputs.write_report(fitted, limits)
 
@@ -116,9 +117,10 @@ def _write_limits(call: Call, output: NewOutput, fitted: FittedMap, threshold: f
 
 
 def _contents(call: Call, staging: Staging, fitted: FittedMap, paths: dict[str, Path]) -> Contents:
+    shown = *parts.SHOWN, first_of_value(fitted)
     members = [
-        Member(output, path, look.title, staging.styles[output], look.caption, output in parts.SHOWN)
-        for output, path in paths.items()
+        Member(output, paths[output], look.title, staging.styles[output], look.caption, output in shown)
+        for output in in_order(paths, fitted)
         if (look := staging.looks.get(output)) is not None
     ]
     target, verdict = fitted.survey.target, fitted.verdict

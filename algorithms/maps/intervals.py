@@ -90,7 +90,7 @@ class IntervalOutputs:
 
     def write_points(self, fitted: FittedMap) -> None:
         survey, points = fitted.survey, fitted.at_points
-        over_values = "PREDICTION_RASTER" in self.rasters.paths
+        over_values = "PREDICTION_RASTER" in self.rasters.paths or "MEDIAN_RASTER" in self.rasters.paths
         self._points.write(
             point_fields(fitted, points.rows, points.found),
             self._call.stage(tr("Writing the points"), _FITTED, 0.93),
@@ -126,6 +126,8 @@ def finish(call: Call, fitted: FittedMap, limits: LimitSummary | None = None) ->
     if elsewhere is not None:
         lines.append(elsewhere.summary(tr("values at the other points")))
     lines.append(fitted.findings.two_errors())
+    if fitted.median_first:
+        lines.append(fitted.findings.mean_and_median())
     if limits is not None:
         lines += limits.briefly()
     reporting.finish_log(call, *lines, opening=fitted.verdict.lines())
@@ -148,7 +150,12 @@ def _point_surfaces(fitted: FittedMap) -> dict[str, Surface]:
         values["exceedance"] = found.exceedance
     if fitted.survey.geographic:
         xy[:, 0] = unwrap_longitudes(xy[:, 0])
-    return {kind: Surface(column, xy=xy) for kind, column in values.items()}
+    surfaces = {kind: Surface(column, xy=xy) for kind, column in values.items()}
+    if fitted.median_first:
+        ratios = fitted.ratio_levels(np.r_[found.median, found.prediction])
+        surfaces["prediction"] = Surface(found.prediction, xy=xy, ratios=ratios)
+        surfaces["median"] = Surface(found.median, xy=xy, ratios=ratios)
+    return surfaces
 
 
 def _page(

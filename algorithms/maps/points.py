@@ -38,6 +38,8 @@ def point_fields(fitted: FittedMap, rows: Rows, found: Intervals) -> list[NewFie
         ("pi_width", float, alias(tr("Interval width"), percent, unit), found.width),
         ("pi_covered", int, inside, covered),
     ]
+    if fitted.model.estimator.settings.method == "lscp":
+        columns.append(("pi_median", float, alias(tr("Median"), unit), found.median))
     if settings.threshold is not None:
         above = tr("Probability above {:.12g}").format(settings.threshold)
         columns.append(("pi_exceed", float, alias(above), found.exceedance))

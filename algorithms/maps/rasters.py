@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
@@ -36,15 +36,16 @@ _QUANTITIES = {
     "FLAG_RASTER": "flags",
     "EXCEEDANCE_RASTER": "exceedance",
     "PREDICTION_RASTER": "prediction",
+    "MEDIAN_RASTER": "median",
     "WIDTH_RASTER": "width",
     "LOWER_RASTER": "lower",
     "UPPER_RASTER": "upper",
     "QUANTILE_RASTER": "quantiles",
 }
 #: These share one scale, so that they can be compared.
-_IN_TARGET_UNIT = ("prediction", "lower", "upper", "quantiles")
+_IN_TARGET_UNIT = ("prediction", "median", "lower", "upper", "quantiles")
 #: The report maps these, whether or not they are written.
-_REPORTED = ("prediction", "width", "flags", "exceedance")
+_REPORTED = ("prediction", "median", "width", "flags", "exceedance")
 _SUFFIXES = tuple(f".{extension}" for _, extension in formats.RASTERS)
 
 
@@ -90,6 +91,8 @@ class RasterOutputs:
         for name, path in self.paths.items():
             self._writers[name].describe(metadata)
             title = f"{fitted.survey.target}: {self._subject(name, fitted.survey)}"
+            if name == "PREDICTION_RASTER" and fitted.median_first:
+                title = titled(title, tr("mean"))
             if held:
                 title += tr(" at {}").format(held)
             look = self._look(name, title, fitted)
@@ -105,7 +108,7 @@ class RasterOutputs:
         label, _ = raster_labels()[name]
         if name == "EXCEEDANCE_RASTER":
             return with_unit(f"{label} {self._settings.threshold:.12g}", survey.unit)
-        if name in ("PREDICTION_RASTER", "FLAG_RASTER", "QUANTILE_RASTER"):
+        if name in ("PREDICTION_RASTER", "MEDIAN_RASTER", "FLAG_RASTER", "QUANTILE_RASTER"):
             return label
         return titled(label, level(self._settings.alpha))
 
@@ -120,13 +123,16 @@ class RasterOutputs:
             return Scale(colours.PROBABILITY, {share / 4: f"{share / 4:g}" for share in range(5)})
         previews = _previews(fitted)
         if quantity not in _IN_TARGET_UNIT:
-            return Scale.over(np.array([previews[quantity]]), colours.WIDTH)
+            return _scale_over(np.array([previews[quantity]]), colours.WIDTH, fitted)
         drawn = {quantity, *(_QUANTITIES[name] for name in self.paths)}
-        return Scale.over(np.array([previews[other] for other in _IN_TARGET_UNIT if other in drawn]), colours.VALUE)
+        if fitted.median_first:  # The report shows both.
+            drawn |= {"prediction", "median"}
+        values = np.array([previews[other] for other in _IN_TARGET_UNIT if other in drawn and other in previews])
+        return _scale_over(values, colours.VALUE, fitted)
 
     def _look(self, name: str, title: str, fitted: FittedMap) -> Look:
         scale = self.scale(_QUANTITIES[name], fitted)
-        rank = 1 + list(_QUANTITIES).index(name)
+        rank = 1 + in_order(_QUANTITIES, fitted).index(name)
         unit = fitted.survey.unit
         if name == "FLAG_RASTER":
             return Look(title, styles.flags, rank, tr("Far from the samples, or unlike them"))
@@ -141,11 +147,30 @@ class RasterOutputs:
     def surfaces(self, fitted: FittedMap) -> dict[str, Surface]:
         """Return the quantities that the report can map from the cells."""
         previews = _previews(fitted)
-        return {
-            kind: Surface(previews[kind], fitted.mapped_area.grid.box, ends=self.scale(kind, fitted).ends)
-            for kind in _REPORTED
-            if kind in previews and np.isfinite(previews[kind]).any()
-        }
+        surfaces = {}
+        for kind in _REPORTED:
+            if kind in previews and np.isfinite(previews[kind]).any() and (kind != "median" or fitted.median_first):
+                scale = self.scale(kind, fitted)
+                ratios = scale.ticks if scale.ratios else None
+                surfaces[kind] = Surface(previews[kind], fitted.mapped_area.grid.box, ends=scale.ends, ratios=ratios)
+        return surfaces
+
+
+def first_of_value(fitted: FittedMap) -> str:
+    """Return the id of the raster that shows the value first."""
+    return "MEDIAN_RASTER" if fitted.median_first else "PREDICTION_RASTER"
+
+
+def in_order(outputs: Iterable[str], fitted: FittedMap) -> list[str]:
+    """Return the ids of layers from the top down. The median changes places with the prediction if it comes first."""
+    swapped = {"PREDICTION_RASTER": "MEDIAN_RASTER", "MEDIAN_RASTER": "PREDICTION_RASTER"}
+    return [swapped.get(output, output) if fitted.median_first else output for output in outputs]
+
+
+def _scale_over(values: Array, shades: Sequence[str], fitted: FittedMap) -> Scale:
+    if fitted.median_first and np.isfinite(values).any():
+        return Scale(shades, fitted.ratio_levels(values), ratios=True)
+    return Scale.over(values, shades)
 
 
 def _previews(fitted: FittedMap) -> Mapping[str, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.report.drawing.axes import round_ticks
-from ...core.report.drawing.shading import robust_ends
+from ...core.report.drawing.shading import Steps, robust_ends
 
 _MOST_STEPS = 8
 #: An end is rounded outward, unless it passes a round value by less than this share of a step.
@@ -26,12 +26,14 @@ def titled(text: str, *remarks: str) -> str:
 class Scale:
     """``ticks`` has evenly spaced values from the lowest up, each with its label.
 
-    ``from_zero`` says that the lowest is 0, and that nothing lies below it.
+    ``from_zero`` says that the lowest is 0, and that nothing lies below it. With ``ratios``, the ticks rise in equal
+    ratios instead, and are the edges of classes.
     """
 
     shades: Sequence[str]
     ticks: dict[float, str]
     from_zero: bool = False
+    ratios: bool = False
 
     @staticmethod
     def over(values: Array, shades: Sequence[str]) -> Scale:
@@ -48,6 +50,9 @@ class Scale:
         return min(self.ticks), max(self.ticks)
 
     def colour(self, value: float) -> str:
+        if self.ratios:
+            classes = Steps.along(self.shades, self.ticks)
+            return classes.colours[classes.codes(np.array([value]))[0]]
         places = np.linspace(*self.ends, len(self.shades))
         channels = np.array([list(bytes.fromhex(shade[1:])) for shade in self.shades]).T
         return "#" + bytes(round(float(np.interp(value, places, channel))) for channel in channels).hex()

@@ -46,6 +46,8 @@ _FEW_POINTS = 1000
 
 def ramp(scale: Scale, unit: str = "", ends: tuple[str, str] | None = None, band: int = 1) -> Style:
     """Return a style that shades a raster along a scale. Without ``ends``, the legend says that they are open."""
+    if scale.ratios:
+        return _classes(scale, unit, band)
     low, high = scale.ends
     labels = [with_unit(label, unit) for label in scale.ticks.values()]
     lowest = labels[0] if scale.from_zero else tr("{} or less").format(labels[0])
@@ -67,14 +69,40 @@ def ramp(scale: Scale, unit: str = "", ends: tuple[str, str] | None = None, band
         legend.setMinimumLabel(labels[0])
         legend.setMaximumLabel(labels[-1])
         function.setLegendSettings(legend)
-        shader = QgsRasterShader()
-        shader.setRasterShaderFunction(function)
-        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
-        renderer.setClassificationMin(low)
-        renderer.setClassificationMax(high)
-        layer.setRenderer(renderer)
+        _shade(layer, band, function, scale)
 
     return style
+
+
+def _classes(scale: Scale, unit: str, band: int) -> Style:
+    """Return a style with one colour between each two ticks. The lowest class and the highest are open."""
+    edges = list(scale.ticks)
+    texts = list(scale.ticks.values())
+    labels = [tr("{} – {}").format(*pair) for pair in zip(texts, texts[1:])]
+    if len(labels) > 1:
+        labels[0] = tr("Up to {}").format(texts[1])
+        labels[-1] = tr("Over {}").format(texts[-2])
+
+    def style(layer: Any) -> None:
+        function = QgsColorRampShader(*scale.ends, None, QgsColorRampShader.Type.Discrete)
+        function.setColorRampItemList(
+            [
+                QgsColorRampShader.ColorRampItem(top, QColor(scale.colour(edge)), with_unit(label, unit))
+                for top, edge, label in zip([*edges[1:-1], math.inf], edges[1:], labels)
+            ]
+        )
+        _shade(layer, band, function, scale)
+
+    return style
+
+
+def _shade(layer: Any, band: int, function: QgsColorRampShader, scale: Scale) -> None:
+    shader = QgsRasterShader()
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer.setClassificationMin(scale.ends[0])
+    renderer.setClassificationMax(scale.ends[1])
+    layer.setRenderer(renderer)
 
 
 def flags(layer: Any) -> None:

@@ -67,6 +67,7 @@ class Question(Algorithm):
             parameters.choice("TAILS", tr("Placement of the map's intervals"), settings.TAILS),
             tr("Set it as for your map, to get the very same fit."),
         )
+        parameters.transform(self)
         parameters.time(self)
         parameters.row_fields(self)
         parameters.second_variables(self)

@@ -64,6 +64,7 @@ ENTRIES = {
     "MODEL": Stored("text"),
     "CALIBRATION": Stored("text"),
     "TAILS": Stored("text"),
+    "TRANSFORM": Stored("text"),
     "MAP_AT": Stored("text"),
     "TIME": Stored("text"),
     "THRESHOLD": Stored("number", later="default"),

@@ -18,6 +18,7 @@ PARTS = {
     "FLAG_RASTER": "flags.tif",
     "EXCEEDANCE_RASTER": "probability.tif",
     "PREDICTION_RASTER": "prediction.tif",
+    "MEDIAN_RASTER": "median.tif",
     "WIDTH_RASTER": "width.tif",
     "LOWER_RASTER": "lower.tif",
     "UPPER_RASTER": "upper.tif",
@@ -25,8 +26,8 @@ PARTS = {
     "REPORT": "report.html",
     "LAYERS": "map.qlr",
 }
-#: The layers that are ticked when they arrive.
-SHOWN = ("OUTPUT", "SAMPLES", "PREDICTION_RASTER")
+#: The layers that are ticked when they arrive, beside the first map of the value.
+SHOWN = ("OUTPUT", "SAMPLES")
 
 
 def names_for(output: str) -> Iterator[str]:

@@ -50,6 +50,7 @@ class Compare(Algorithm):
         parameters.non_detects(self)
         parameters.predictor(self)
         parameters.scale(self)
+        parameters.transform(self)
         parameters.time(self, moment=False)
         parameters.row_fields(self)
         parameters.barriers(self)

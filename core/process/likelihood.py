@@ -143,9 +143,7 @@ class _Terms(NamedTuple):
 class Likelihood:
     """Call it for the loss at θ. ``derivatives`` are those at the last θ."""
 
-    def __init__(
-        self, sample: Sample, patches: list[Patches], parameters: Parameters, family: Family | None
-    ) -> None:
+    def __init__(self, sample: Sample, patches: list[Patches], parameters: Parameters, family: Family | None) -> None:
         self._check = sample.check
         self._patches = patches
         self._parameters = parameters

@@ -1,7 +1,7 @@
 """A smooth, rising transformation g of the target, under which it is closer to a Gaussian process (method.md, eq. 3).
 
-It is fitted with the covariance, as in a warped Gaussian process (Snelson, Rasmussen and Ghahramani 2004). It bends either
-the value or its logarithm, and each of the two scales is one family.
+It is fitted with the covariance, as in a warped Gaussian process (Snelson, Rasmussen and Ghahramani 2004).
+It bends either the value or its logarithm, and each of the two scales is one family.
 """
 
 from __future__ import annotations

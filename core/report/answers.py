@@ -215,7 +215,9 @@ class Findings:
                 return Answer(question, "Only faintly", reason, "caution")
             return Answer(question, "Yes" if found.skill >= _MODEST_SKILL else "Yes, a little", reason, "good")
         if found.skill < LEAST_SKILL:
-            return Answer(question, "No", f"{error}{which} about the same as if one average were used everywhere.", "poor")
+            return Answer(
+                question, "No", f"{error}{which} about the same as if one average were used everywhere.", "poor"
+            )
         reason = f"{error}. Hidden values were not predicted clearly better than by the average."
         return Answer(question, "Not shown", reason, "poor")
 

@@ -114,22 +114,25 @@ def _content(call: Call, fitted: FittedMap, title: str, progress: Progress) -> C
         themes.outline(whole.outline),
         *_unchecked(whole, progress.part(0.05, 0.1)),
     ]
-    values = _bands(whole, predicted, whole.prediction, progress.part(0.1, 0.3))
+    shown = whole.median if fitted.median_first else whole.prediction
+    values = _bands(fitted, whole, predicted, shown, progress.part(0.1, 0.3))
     first = Panel(
         name="prediction",
-        heading=tr("Predicted {}").format(survey.target),
-        key=titled(tr("Predicted value"), survey.unit),
+        heading=(tr("Predicted median of {}") if fitted.median_first else tr("Predicted {}")).format(survey.target),
+        key=titled(tr("Median value") if fitted.median_first else tr("Predicted value"), survey.unit),
         themes=[*overlays, themes.contours(values), themes.bands("prediction", values, colours.VALUE)],
     )
     rmse = with_unit(amount(fitted.findings.assessment.rmse), survey.unit)
     error = tr("The map's typical error (RMSE) is {}.").format(rmse)
     if (threshold := fitted.settings.threshold) is None:
-        widths = _bands(whole, predicted, whole.width, progress.part(0.3, 1))
+        widths = _bands(fitted, whole, predicted, whole.width, progress.part(0.3, 1))
         second = _width_map(fitted, whole, [*overlays, themes.bands("width", widths, colours.WIDTH)])
         results = [error, *second.results]
     else:
         second = _limit_map(call, fitted, whole, threshold, progress.part(0.3, 1))
         results = [*second.results, error]
+    if fitted.median_first:
+        results.append(tr("The first map shows the median, or typical value. The mean is higher."))
 
     subtitle = tr("From {:,} samples in '{}'. {} Made on {}.")
     sentence = verdict.headline
@@ -181,13 +184,15 @@ def _limit_map(call: Call, fitted: FittedMap, whole: WholeMap, threshold: float,
     return _SecondMap(panel, results, [summary.method()])
 
 
-def _bands(whole: WholeMap, area: Any, values: Array, progress: Progress) -> Bands:
+def _bands(fitted: FittedMap, whole: WholeMap, area: Any, values: Array, progress: Progress) -> Bands:
     grid = whole.grid
     step = odd_step(max(grid.columns, grid.rows) / _CELLS_ACROSS)
     coarse = grid.coarser(step)
     rows = np.minimum(step * np.arange(coarse.rows) + step // 2, grid.rows - 1)
     columns = np.minimum(step * np.arange(coarse.columns) + step // 2, grid.columns - 1)
-    return bands_of_value(area, coarse, values[np.ix_(rows, columns)], values[whole.mapped], progress)
+    shown = values[whole.mapped]
+    ticks = fitted.ratio_levels(shown) if fitted.median_first else themes.even_levels(shown)
+    return bands_of_value(area, coarse, values[np.ix_(rows, columns)], shown, ticks, progress)
 
 
 def _unchecked(whole: WholeMap, progress: Progress) -> list[Theme]:

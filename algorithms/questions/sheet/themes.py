@@ -111,20 +111,22 @@ class Bands:
     contours: list[tuple[QgsGeometry, float]]
 
 
-def _levels(values: Array) -> dict[float, str]:
-    """Return round values that have some of the map on both sides."""
+def even_levels(values: Array) -> dict[float, str]:
+    """Return round values in equal steps, or none for a map that is flat."""
     low, high = robust_ends(values)
     if np.ptp(values) <= 1e-6 * np.abs(values).max():
         return {}
     ticks = round_ticks(low, high, _LEVELS)
     if len(ticks) < 4:  # The step has just jumped from 2 to 5.
         ticks = round_ticks(low, high, _LEVELS + 3)
-    return {float(level): text for level, text in ticks.items() if values.min() < level < values.max()}
+    return ticks
 
 
-def bands_of_value(area: QgsGeometry, grid: Grid, values: Array, shown: Array, progress: Progress) -> Bands:
-    """Fill an area. ``values`` has a number at every cell of the grid. Those in ``shown`` set the levels."""
-    levels = _levels(shown)
+def bands_of_value(
+    area: QgsGeometry, grid: Grid, values: Array, shown: Array, ticks: dict[float, str], progress: Progress
+) -> Bands:
+    """Fill an area between the ticks that have some of ``shown`` on both sides. ``values`` has every cell's number."""
+    levels = {float(level): text for level, text in ticks.items() if shown.min() < level < shown.max()}
     if not levels:
         polygons = area.asGeometryCollection()
         return Bands(polygons, [0] * len(polygons), [amount(float(np.median(shown)))], {}, [])

@@ -106,7 +106,9 @@ class CrossLscp:
         far = (at.station_distance > self.reach + TINY) | (at.lead > self._lead + TINY)
         chance = found.exceedance(threshold, self._settings.alpha)
         quantiles = found.distribution.quantiles(levels)
-        return Intervals.of(found.mean, found.lower, found.upper, at.place_distance, far, chance, quantiles, found.median)
+        return Intervals.of(
+            found.mean, found.lower, found.upper, at.place_distance, far, chance, quantiles, found.median
+        )
 
     # The rest concerns the pairs. Each is judged by the error model that never saw its region.
 

@@ -71,7 +71,9 @@ class Axis:
     @staticmethod
     def of_logs(logs: Array, title: str) -> Axis:
         """Return an axis for common logarithms, labelled with the values themselves."""
-        ticks = {math.log10(value): label for value, label in ratio_ticks(10 ** logs.min(), 10 ** logs.max(), 6).items()}
+        ticks = {
+            math.log10(value): label for value, label in ratio_ticks(10 ** logs.min(), 10 ** logs.max(), 6).items()
+        }
         return Axis(min(ticks), max(ticks), title, ticks)
 
     @staticmethod
