@@ -209,6 +209,8 @@ class SpatialConformal:
         self.transform_ = "none" if fit.log_shift is None else "log"
         #: What was added to the value before its logarithm was taken. It is 0 unless there are zeros.
         self.log_shift_ = fit.log_shift or 0.0
+        #: Whether the rows were taken for the vertices of contour lines.
+        self.contoured_ = fit.scales.contours is not None
         #: Whether trees took part in the predictor ``auto``. Without an explanatory variable it is kriging alone.
         self.blended_ = self.model_ == "auto" and bool(fit.scales.columns)
 

@@ -77,7 +77,7 @@ class Fit:
             locations = scales.locate(points)[0]
             progress.check()
             #: The baselines take every value as measured, with a drawn one for each non-detect.
-            self.sample = Sample(locations, values, self._check)
+            self.sample = Sample(locations, values, self._check, contours=scales.contours)
             self._records = scales.records(rows)
             self._target_scales = scales.target_scales(rows)
             low, high = (np.median(values[censored == s]) if s in censored else s * np.inf for s in (-1, 1))

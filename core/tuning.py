@@ -106,6 +106,10 @@ class Tuning:
     least_group_share: float = 0.05
     #: Lines are used if this share of the stations are on one. Random points reach about 0.2 by chance.
     share_on_lines: float = 0.4
+    #: A station may be a contour's vertex if, among its nearest of the same value, the variance across is under this
+    #: share of that along. Contours wind more than tracks do. Of rounded readings, up to this share pass by chance.
+    thin_contour: float = 0.2
+    chance_on_contours: float = 0.2
     #: To save time, a large survey is searched whole only if so many patches of so many stations reach this part of it.
     screen_patches: int = 20
     screen_stations: int = 200
@@ -175,7 +179,7 @@ class Tuning:
     patch_thinning: int = 6
     #: The search stops when a step would gain less than this in log likelihood, and gives up after so many steps.
     search_tolerance: float = 0.02
-    search_steps: int = 30
+    search_steps: int = 80
     #: Anisotropy is tried in this many directions, at this ratio of ranges.
     search_directions: int = 6
     search_ratio: float = 5

@@ -72,6 +72,7 @@ def fit_map(
     described = of_points if wanted.points else model
     models.note_drawn_values(call, survey.rows, wanted.points)
     survey.shores.tell(call, described.estimator, survey.rows.xy)
+    models.note_contours(call, described.estimator)
     models.note_possible_values(call, described.estimator, survey.rows)
     gain = models.weigh_second_variables(call, survey, model.estimator, stage.part(fits_end, 1))
 

@@ -183,6 +183,15 @@ def note_drawn_values(call: Call, rows: Rows, with_points: bool) -> None:
         call.note(text)
 
 
+def note_contours(call: Call, estimator: SpatialConformal) -> None:
+    if estimator.contoured_:
+        text = tr(
+            "The points were taken for the vertices of contour lines. So their values count as exact, the map takes "
+            "values between the levels, and the tests hide whole lines."
+        )
+        call.note(text)
+
+
 def note_possible_values(call: Call, estimator: SpatialConformal, rows: Rows) -> None:
     """Say which lowest and highest possible value a fit took from the data."""
     measured = rows.y[estimator.used_ & (rows.censored == 0)]

@@ -142,6 +142,11 @@ def _chained(tree: cKDTree, check: Callable[[], None]) -> tuple[Array, int, floa
     return chains.label, int(long.sum()), float(on_lines.mean())
 
 
+def chain_labels(tree: cKDTree, check: Callable[[], None]) -> Array:
+    """Label each station with its chain, however short that is."""
+    return _chained(tree, check)[0]
+
+
 def _may_have_lines(tree: cKDTree, check: Callable[[], None]) -> bool:
     """Say whether some random patches of a large survey have nearly the share on lines that the whole needs."""
     count, size = TUNING.screen_patches, TUNING.screen_stations

@@ -152,6 +152,7 @@ class Sample:
     Attributes:
         records: What is known of each row's value.
         metric: The map of the positions under which neighbours are sought, if the field is strongly anisotropic.
+        contours: Each row's contour line, if the rows are the vertices of such lines. Those share no error.
     """
 
     def __init__(
@@ -161,10 +162,12 @@ class Sample:
         check: Callable[[], None],
         place: Array | None = None,
         metric: Array | None = None,
+        contours: Array | None = None,
     ) -> None:
         self.locations = locations
         self.check = check
         self.metric = metric
+        self.contours = contours
         self.records = records if isinstance(records, Records) else Records.exact(records)
         self.place = label_rows(locations.coords) if place is None else place
         self.counts = np.bincount(self.place)
@@ -212,7 +215,7 @@ class Sample:
             group = self.records.group
             place = label_rows(np.column_stack([self.locations.coords, np.nan_to_num(group, nan=-1)]))
             return Sample(replace(self.locations, group=group), self.records, self.check, place)
-        if (line := find_lines(self.station_tree, self.check)) is None:
+        if self.contours is not None or (line := find_lines(self.station_tree, self.check)) is None:
             return self
         other = self._without("place_locations", "station_group")
         other.locations = replace(self.locations, group=line[self.station].astype(float))
@@ -282,10 +285,11 @@ class Sample:
 
     @lazy
     def station_group(self) -> Array:
-        """For each station, a label of its line or its cluster. A hidden area takes such a group whole."""
-        if self.locations.group is None or self.named_groups:
+        """For each station, a label of its line, its contour or its cluster. A hidden area takes such a group whole."""
+        lines = self.locations.group if self.contours is None else self.contours
+        if lines is None or self.named_groups:
             return find_clusters(self.station_tree, self.check)
-        return self.locations.group[np.unique(self.station, return_index=True)[1]].astype(int)
+        return lines[np.unique(self.station, return_index=True)[1]].astype(int)
 
     @property
     def named_groups(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import STEP, Array, snap
 from ..errors import InputError
 from ..geometry.barriers import Detours, Waters
+from ..geometry.contours import find_contours
 from ..geometry.pixels import Shore
 from ..geometry.space import Space
 from ..intervals import Intervals
@@ -95,10 +96,15 @@ class Standardizer:
         #: Whether the method in use gives whole numbers for whole numbers. Only the default does.
         self.rounds = False
         self.encoder = VariableEncoder(points.features, roles.categorical, roles.names)
-        self.target = Target(
-            rows.y, rows.censored, roles.offset(points), settings, not rows.error.any(), boundaries.edge_value
-        )
         self.space = Space(points.coords, points.time, geographic)
+        #: Each row's contour line, if the rows are the vertices of such lines.
+        self.contours: Array | None = None
+        if points.time is None and not rows.censored.any() and np.isnan(rows.group).all():
+            self.contours = find_contours(self.space.straight(points.coords), rows.y, check)
+        exact = not rows.error.any()
+        contoured = self.contours is not None
+        offset = roles.offset(points)
+        self.target = Target(rows.y, rows.censored, offset, settings, exact, boundaries.edge_value, contoured)
         #: Where each variable's columns lie in ``Locations.x``.
         self.columns = dict(self.encoder.columns)
         self.edge: Edge | None = None

@@ -54,6 +54,7 @@ class Target:
     """Standardizes the target and brings results back within its possible range.
 
     An ``offset`` is a given prediction for each row, or 0. Only what it leaves is modelled.
+    If the rows are ``contoured``, they share values because they were chosen to, so those are neither heaps nor counts.
 
     Attributes:
         minimum: As given. Else the lowest value if the rows heap up there, 0 if none is negative, or -inf.
@@ -71,12 +72,13 @@ class Target:
         settings: Settings,
         exact: bool = True,
         edge: float | None = None,
+        contoured: bool = False,
     ) -> None:
         low, high = float(y.min()), float(y.max())
         if max(-low, high) > _LARGEST:
             raise InputError(f"The target holds {max(low, high, key=abs):g}: set such no-data codes to NULL.")
         values, counts = np.unique(y[censored == 0], return_counts=True)
-        heaped = counts > max(TUNING.heap_share * len(y), 2)
+        heaped = (counts > max(TUNING.heap_share * len(y), 2)) & (not contoured)
         between = counts[(values > low) & (values < high)].max(initial=1)
         bounds = values[heaped & (counts > TUNING.bound_heap * between) & ~np.isin(values, y[censored != 0])]
         lowest = 0.0 if low >= 0 else -np.inf
@@ -98,11 +100,13 @@ class Target:
         given = np.array([low, self.minimum, self.maximum])
         self.whole = bool(
             exact
+            and not contoured
             and low < high
             and not censored.any()
             and np.all(y == np.round(y))
             and np.all(given == np.round(given))
         )
+        self._contoured = contoured
         self._heaps = values[heaped]
         span = float(np.ptp(y - offset))
         seen = y - offset if edge is None else np.r_[y - offset, edge - offset]
@@ -131,8 +135,8 @@ class Target:
         """
         if not self.sd:
             return y, y
-        below = (censored < 0) | (y == self.minimum)
-        above = (censored > 0) | (y == self.maximum)
+        below = (censored < 0) | ((y == self.minimum) & (not self._contoured))
+        above = (censored > 0) | ((y == self.maximum) & (not self._contoured))
         half = self.whole * (np.isin(y, self._heaps) | below | above) / 2
         return np.where(below, -np.inf, y - half), np.where(above & ~below, np.inf, y + half)
 

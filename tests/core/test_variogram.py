@@ -54,3 +54,16 @@ def test_a_search_that_does_not_converge_says_so(tune):
     tune(search_steps=1)
     with pytest.warns(FitWarning, match="stopped before it had found the best fit"):
         assert not SpatialConformal().fit(coords, y, feature).converged_
+
+
+def test_each_structure_has_its_own_sill_and_range():
+    rng = np.random.default_rng(0)
+    xy = 1000 * rng.random((350, 2))
+    lags = np.linalg.norm(xy - xy[:, None], axis=2)
+    y = np.linalg.cholesky(np.exp(-3 * (lags / 170) ** 2) + 0.02 * np.eye(350)) @ rng.normal(size=350)
+    found = SpatialConformal().fit(xy, y).variogram()
+    main, weak = found.structures
+    assert main.range == pytest.approx(170, rel=0.2)
+    assert (main.model, main.power) == ("stable", pytest.approx(2, abs=0.15))
+    assert main.sill > 3 * weak.sill
+    assert found.nugget + main.sill + weak.sill == pytest.approx(found.sill)
