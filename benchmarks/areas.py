@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from common import header, row
 from spatial_conformal.core.report.wording import percent
-from whole_map import SERIAL, fit, groups, ratio, run, variables
+from whole_map import SERIAL, Key, fit, groups, ratio, run, variables
 
 _CELLS = 10_000
 
@@ -30,7 +31,10 @@ def measure(survey: Any, tools: dict[str, Any]) -> list[float]:
 
 
 def main() -> None:
-    results, folder = run(measure, __doc__)
+    show(*run(measure, __doc__))
+
+
+def show(results: dict[Key, Any], folder: Path) -> None:
     header("Surveys", "Zones' means", "Over GPBoost", "Field's mean", "Over GPBoost", "Zones' shares", "Field's share")
     for name, keys in groups(list(results)):
         means = np.mean([results[key] for key in keys], axis=0)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from common import header, row
+from site_means import sample_limits
 from spatial_conformal.core import Progress, SpatialConformal
 from spatial_conformal.core.arrays import Array
 from spatial_conformal.core.calibration import metrics
@@ -78,20 +79,22 @@ def measure(setting: Setting) -> list[float]:
     codes = np.where(at.reported == 0, -1, at.censored)
     by_hand.fit(at.xy, np.log10(np.maximum(at.reported, least)), censored=codes, progress=SERIAL)
     found = default.predict_interval(at.cells, progress=SERIAL)
+    area = default.predict_areas(at.cells, np.zeros(_CELLS), progress=SERIAL)
     return [
         *_brier_scores(default, at, thresholds),
         *_brier_scores(by_hand, at, np.log10(np.where(thresholds > 0, thresholds, least))),
         *_brier_scores(plain, at, thresholds),
         metrics.covered(found.lower, found.upper, at.truth).mean(),
         default.transform_ == "log",
-        np.log(found.prediction.mean() / at.truth.mean()),
+        np.log(area.mean[0] / at.truth.mean()),
+        *(limit >= at.truth.mean() for limit in (area.ucl95[0], *sample_limits(at.reported))),
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-draw", type=int, default=0, help="develop on 100")
-    parser.add_argument("--draws", type=int, default=4)
+    parser.add_argument("--draws", type=int, default=2)
     parser.add_argument("--processes", type=int, default=2)
     options = parser.parse_args()
     draws = range(options.first_draw, options.first_draw + options.draws)
@@ -103,13 +106,15 @@ def main() -> None:
     groups |= {f"{size} points": [one.size == size for one in settings] for size in SIZES}
     groups["All"] = [True] * len(settings)
     names = [f"Brier at {percentile}" for percentile in PERCENTILES]
-    header("Fields", *names, "With `none`", "Coverage", "Logarithm chosen", "Map's mean over true")
+    limits = "UCL held: ours / Student's / Chebyshev's"
+    header("Fields", *names, "With `none`", "Coverage", "Logarithm chosen", "Map's mean over true", limits)
     for name, rows in groups.items():
         means = results[rows].mean(axis=0)
-        default, by_hand, plain, (coverage, chosen, log_ratio) = means.reshape(4, 3)
+        default, by_hand, plain, (coverage, chosen, log_ratio), held = means.reshape(5, 3)
         ratios = [f"{ratio:.3f}" for ratio in default / by_hand]
         unlogged = " / ".join(f"{ratio:.2f}" for ratio in plain / by_hand)
-        row(name, *ratios, unlogged, percent(coverage), percent(chosen), f"{np.exp(log_ratio):.2f}")
+        shares = " / ".join(f"{share:.0%}" for share in held)
+        row(name, *ratios, unlogged, percent(coverage), percent(chosen), f"{np.exp(log_ratio):.2f}", shares)
 
 
 if __name__ == "__main__":

@@ -67,6 +67,10 @@ def _is_anisotropic(model: SpatialConformal) -> bool:
     return _field(model).sample.metric is not None
 
 
+def _is_logarithmic(model: SpatialConformal) -> bool:
+    return model.transform_ == "log"
+
+
 def _is_favoured(model: SpatialConformal) -> bool:
     return bool(_field(model).preference.coefficient)
 
@@ -75,6 +79,8 @@ RULES = [
     Rule(1, "Heaps are floors, caps or ranges", {"heap_share": NEVER}, _is_heaped),
     Rule(2, "Lines of samples are groups", {"share_on_lines": NEVER}, _is_grouped, areas=True),
     Rule(2, "Neighbours are sought along the grain", {"searched_anisotropy": NEVER}, _is_anisotropic),
+    Rule(3, "The logarithm is a scale", {"log_evidence": NEVER}, _is_logarithmic),
+    Rule(3, "It must win by a margin", {"log_evidence": 0}),
     Rule(3, "The transformation", {"skew_sd": 1e-6, "tails_sd": 1e-6, "imbalance_sd": 1e-6}),
     Rule(3, "Its least slope", {"least_slope": 0}),
     Rule(4, "Smoothness is fitted", {"smoothness": Prior(-20, 1e-3), "smooth_tail": 0}),
@@ -104,8 +110,11 @@ RULES = [
     Rule(12, "The conformal correction", {"widening_prior": NEVER, "narrowing_prior": NEVER}),
     Rule(12, "It is drawn toward 1", {"widening_prior": 1e-3, "narrowing_prior": 1e-3}),
     Rule(12, "It aims higher in gaps", {"gap_margin": 0}),
-    Rule(AREAS, "The check on hidden areas", {"area_prior": NEVER}, areas=True),
     Rule(AREAS, "The factor for a mean", {"mean_caution": 1}, areas=True),
     Rule(AREAS, "The factor for a share", {"share_caution": 1}, areas=True),
-    Rule(AREAS, "The error that the assumed shape brings", {"assumed_share": 0}, areas=True),
+    Rule(AREAS, "The error of what is assumed", {"assumed_share": 0}, areas=True),
+    Rule(AREAS, "The sample's own estimate", {"sample_speaks": Transition(NEVER, 2 * NEVER)}, areas=True),
+    Rule(AREAS, "Its sampling error", {"hidden_share": 0}, areas=True),
+    Rule(AREAS, "Its error for the rim", {"rim_error": 0}, areas=True),
+    Rule(AREAS, "Its error for preferential sampling", {"unseen_preference": 0}, _is_favoured, areas=True),
 ]

@@ -1,4 +1,4 @@
-"""Score whole maps from small, uneven surveys of fully known fields, beside two peers."""
+"""Score whole maps from small, uneven surveys of fully known fields, beside three peers."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from spatial_conformal.core.arrays import Array
 from spatial_conformal.core.report.wording import percent
 
 SERIAL = Progress(threads=1)
+_PLAIN_PEERS = ("gstat", "gpboost")
 Key = tuple[str, str, int, int]  # Field, design, size, draw.
 
 
@@ -64,12 +65,14 @@ def groups(keys: Sequence[Key]) -> list[tuple[str, list[Key]]]:
     return [*designs, *(sizes if len(sizes) > 1 else []), ("All", list(keys))]
 
 
-def ratio(ours: dict[Key, float], keys: Sequence[Key], folder: Path, support: str) -> str:
-    """Return the geometric mean, over fields, designs and sizes, of our mean score over the better peer's."""
+def ratio(
+    ours: dict[Key, float], keys: Sequence[Key], folder: Path, support: str, peers: Sequence[str] = _PLAIN_PEERS
+) -> str:
+    """Return the geometric mean, over fields, designs and sizes, of our mean score over the best of the peers'."""
     table, theirs, own = read_csv(folder / "peers.csv"), defaultdict(lambda: defaultdict(list)), defaultdict(list)
     columns = (table[name] for name in ("field", "design", "size", "draw", "peer", "support", "interval_score"))
     for field, design, size, draw, peer, kind, score in zip(*columns):
-        if kind == support and (field, design, int(size), int(draw)) in ours:
+        if kind == support and peer in peers and (field, design, int(size), int(draw)) in ours:
             theirs[field, design, int(size)][peer].append(float(score))
     for key in keys:
         own[key[:3]].append(ours[key])
@@ -89,13 +92,19 @@ def measure(survey: Any, tools: dict[str, Any]) -> tuple[float, float, float, fl
 
 
 def main() -> None:
-    results, folder = run(measure, __doc__)
-    header("Surveys", "Coverage", "Maps under 80%", "Ratio", "`MAP_RMSE` over true", "Checked", "Called good")
-    for name, keys in groups(list(results)):
+    show(*run(measure, __doc__))
+
+
+def show(results: dict[Key, Any], folder: Path) -> None:
+    ratios = "Over plain peers", "Over `careful`"
+    header("Surveys", "Coverage", "Maps under 80%", *ratios, "`MAP_RMSE` over true", "Checked", "Called good")
+    scores = {key: result[1] for key, result in results.items()}
+    fields = [(f"`{name}`", [k for k in results if k[0] == name]) for name in dict.fromkeys(k[0] for k in results)]
+    for name, keys in [*fields, *groups(list(results))]:
         coverage, _, error, checked, good = np.array([results[key] for key in keys]).T
-        score = ratio({key: result[1] for key, result in results.items()}, keys, folder, "cells")
+        over = [ratio(scores, keys, folder, "cells", peers) for peers in (_PLAIN_PEERS, ["careful"])]
         shares = (percent(share.mean()) for share in (coverage, coverage < 0.8, checked, good))
-        row(name, next(shares), next(shares), score, f"{np.exp(np.log(error).mean()):.2f}", *shares)
+        row(name, next(shares), next(shares), *over, f"{np.exp(np.log(error).mean()):.2f}", *shares)
     short = [result[0] < 0.8 for result in results.values() if result[4]]
     dense = [result[4] for key, result in results.items() if key[1:3] == ("random", 250)]
     print(f"\nOf the {len(short)} maps called good, {sum(short)} cover less than 80%.")

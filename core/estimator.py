@@ -344,7 +344,7 @@ class SpatialConformal:
             else one_for_each(floats(weights, "weights"), "weights", len(points))
         )
         if not self._areas:
-            self._areas.append(AreaModel(self._fit, replace(progress, report=None)))
+            self._areas.append(AreaModel(self._fit))
         return self._areas[0](points, labels, weights, threshold, cell_size, progress)
 
     def plan_samples(

@@ -1,66 +1,24 @@
-"""What decisions ask of the default method: each cell's distribution, and the covariance of the cells' errors.
-
-That covariance is checked on the means of hidden areas (areas.md).
-"""
+"""What decisions ask of the default method: each cell's distribution, and the covariance of the cells' errors."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.special import ndtr, ndtri
 
-from .arrays import TINY, Array, chunks, diagonal, lazy, some
+from .arrays import TINY, Array, chunks, diagonal, lazy
 from .calibration.distribution import MASS, PredictiveDistribution
 from .calibration.holdouts import Pattern
-from .geometry.search import label_rows
 from .inputs.sample import CHUNK, Locations
 from .inputs.standardizer import Standardizer
 from .inputs.table import PointTable
 from .methods.lscp.cross import CrossLscp
-from .methods.lscp.mixture import at_lags
 from .process.kriging import Posterior
 from .process.transform import Transform
 from .progress import Progress, serial_blas
 from .tuning import TUNING
-
-#: For speed: the most rows in an area, and the most areas of each size in a hold-out.
-_MOST_ROWS, _MOST_AREAS = 60, 20
-
-
-def _area_factor(method: CrossLscp, progress: Progress) -> float:
-    """Return the factor for the standard deviation of an area's mean.
-
-    It is the root mean square of the hidden areas' mean errors, each in the standard deviations that the process
-    expected of it, drawn toward 1 if they are few.
-    """
-    pairs = method.pairs
-    sample = method.sample
-    c = method.field.process.covariance
-
-    def squared_errors(number: int) -> list[float]:
-        hidden = pairs[np.flatnonzero(pairs.holdout == number)]
-        rng = np.random.default_rng(number)
-        posterior = Posterior(method.holdouts[number].rest(sample), c)
-        found = []
-        errors = (hidden.y - hidden.neighborhood.centre) / hidden.neighborhood.sd
-        for side in TUNING.area_sides:
-            area = label_rows(np.floor(hidden.ground / side))
-            for label in some(np.flatnonzero(np.bincount(area) >= 3), _MOST_AREAS, rng):
-                rows = some(np.flatnonzero(area == label), _MOST_ROWS, rng)
-                place = sample.place[hidden.row[rows]]
-                matrix = posterior.covariance(sample.locations[hidden.row[rows]])
-                matrix += c.nugget * (place[:, None] == place) + c.replicate * np.eye(len(rows))
-                weights: Array = 1 / np.sqrt(np.diag(matrix))
-                found.append(min(errors[rows].sum() ** 2 / (weights @ matrix @ weights), TUNING.outlier_cap**2))
-        return found
-
-    numbers = [number for number, holdout in enumerate(method.holdouts) if holdout.pattern == Pattern.GAP]
-    errors = [error for found in progress.map(squared_errors, numbers) for error in found]
-    # The same rows are hidden several times, and in areas of both sizes.
-    count = min(len(errors) / 3, float(at_lags(method.mixture.pairs, np.array(TUNING.area_sides) / 2)[0]))
-    variance = (TUNING.area_prior + count * np.mean(errors or [1.0])) / (TUNING.area_prior + count)
-    return TUNING.mean_caution * float(np.sqrt(variance))
 
 
 @dataclass(frozen=True)
@@ -70,8 +28,7 @@ class Cells:
     Attributes:
         distribution: The calibrated distribution of a reading, in the target's units.
         noise: The share of its variance that is the reading's own, and so averages out over an area.
-        assumed: The part of its mean that rests on the assumed shape: its distance from the median, and whatever lies
-            beyond a detection limit.
+        assumed: The part of its mean that rests on an assumed shape: beyond a detection limit, or toward an edge.
         threshold: The normal score at which the distribution passes the threshold, or NaN if there is none.
     """
 
@@ -113,7 +70,7 @@ class JointDistribution:
             latent = found.distribution.table, np.clip(found.distribution.table, *method.measurable)
             table, measurable = (in_units(method.as_readings(one, at), offset[part]) for one in latent)
             noise = np.minimum((c.nugget + c.replicate + c.group_sill) / (at.kriging_sd**2 + TINY**2), 1 - 1e-4)
-            assumed = np.abs(table @ MASS - table[:, len(MASS) // 2]) + np.abs(table - measurable) @ MASS
+            assumed = np.abs(table - measurable) @ MASS
             if (edge := self._scales.edge) is not None and locations.shore is not None:
                 # One profile may hold all around the shore, so its error, by eq. 15, does not average out.
                 unknown = -TUNING.profile_sd * np.log(edge.share(locations.shore[part], at.station_distance) + TINY)
@@ -142,11 +99,39 @@ class JointDistribution:
             matrices += TUNING.assumed_share**2 * correction[:, :, None] * correction[:, None]
         return matrices
 
+    @lazy
+    def group_members(self) -> csr_matrix:
+        """The (places, groups) matrix that has 1 where a place is in a group."""
+        group = self._method.sample.place_locations.group
+        places = len(self._method.sample.counts)
+        if group is None or not self._c.grouped:
+            return csr_matrix((places, 1))
+        members = np.flatnonzero(np.isfinite(group))
+        number = np.unique(group[members], return_inverse=True)[1]
+        return csr_matrix((np.ones(len(members)), (members, number)), (places, number.max() + 1))
+
+    def group_errors(self, threshold: float | None) -> Array:
+        """Return each group's mean error while it was hidden whole: of the value, and of the chance of exceeding.
+
+        A group that never was gets the root mean square of the others'.
+        """
+        method = self._method
+        target = self._scales.target
+        pattern = Pattern.RANDOM if method.sample.named_groups else Pattern.GAP
+        pairs = method.pairs[np.flatnonzero(method.pairs.pattern == pattern)]
+        at = pairs.neighborhood
+        observed, expected = (target.in_units(method.transform.inverse(z), at.offset) for z in (pairs.y, at.centre))
+        errors = np.zeros((len(pairs), 2))
+        errors[:, 0] = observed - expected
+        if threshold is not None:
+            limit = method.transform(target.standardize(self._scales.latent_threshold(threshold), at.offset))
+            errors[:, 1] = (pairs.y > limit) - ndtr((at.centre - limit) / at.sd)
+        members = self.group_members[method.sample.place[pairs.row]].T
+        counts = members @ np.ones(len(pairs))
+        means = members @ errors / np.maximum(counts, 1)[:, None]
+        means[counts == 0] = np.sqrt(np.sum(means**2, axis=0) / max(np.count_nonzero(counts), 1))
+        return means.T
+
     def semivariance(self, distance: Array) -> Array:
         """Return γ(h) without the nugget."""
         return self._c.semivariance(distance)
-
-    def area_factor(self, progress: Progress) -> float:
-        """Return the factor for the standard deviation of an area's mean, from the errors made on hidden areas."""
-        with serial_blas():
-            return _area_factor(self._method, progress)

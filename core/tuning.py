@@ -110,6 +110,9 @@ class Tuning:
     #: share of that along. Contours wind more than tracks do. Of rounded readings, up to this share pass by chance.
     thin_contour: float = 0.2
     chance_on_contours: float = 0.2
+    #: The likelihood takes this many vertices for each contour. More only repeat that the line is level, which it would
+    #: read as a surface without any roughness.
+    contour_vertices: int = 8
     #: To save time, a large survey is searched whole only if so many patches of so many stations reach this part of it.
     screen_patches: int = 20
     screen_stations: int = 200
@@ -179,7 +182,7 @@ class Tuning:
     patch_thinning: int = 6
     #: The search stops when a step would gain less than this in log likelihood, and gives up after so many steps.
     search_tolerance: float = 0.02
-    search_steps: int = 80
+    search_steps: int = 30
     #: Anisotropy is tried in this many directions, at this ratio of ranges.
     search_directions: int = 6
     search_ratio: float = 5
@@ -360,12 +363,20 @@ class Tuning:
     mean_caution: float = 1.1
     #: A share takes this factor on top, since its cells' noise is seldom quite independent.
     share_caution: float = 1.1
-    #: The factor for a mean counts as this many hidden areas, which have these sides.
-    area_prior: float = 30
-    area_sides: tuple[float, ...] = (0.25, 0.7)
-    #: What a mean owes to the assumed shape of the distribution, or to the correction for preferential sampling, is
+    #: What a mean owes to values beyond a detection limit, or to the correction for preferential sampling, is
     #: unsure by this share. That error is the same all over the map, so it does not average out.
     assumed_share: float = 0.25
+    #: The sample's own estimate counts for an area as the effective number of places nearest to it goes through these.
+    #: From fewer, it is mostly the noise of single readings.
+    sample_speaks: Transition = Transition(10, 25)
+    #: A hidden place or group is farther from the data than the ground that it stands for, so only this share of its
+    #: error counts.
+    hidden_share: float = 0.7
+    #: No sample speaks for the share o of an area that lies beyond the outermost ones. The mean is unsure by this
+    #: times o² standard deviations of the values, since a wider rim is both larger and less known.
+    rim_error: float = 0.5
+    #: A crew also sees detail that no map shows. This share of the bias that it would bring is added to the doubt.
+    unseen_preference: float = 0.4
 
     # Where to sample next
 

@@ -16,7 +16,6 @@ from ..calibration.distribution import MASS, NORMAL_SCORES
 from ..fit import Fit
 from ..joint import Cells, JointDistribution
 from ..products import product
-from ..progress import Progress
 from ..tuning import TUNING
 
 #: Without explanatory variables, fewer cells do where the errors in an area are much alike. Each number of cells does
@@ -114,11 +113,10 @@ def _normal_share(z: Array) -> Array:
 
 
 class AreaDraws:
-    """Holds what all areas share: the errors' covariance, its check on hidden areas, and one set of draws."""
+    """Holds what all areas share: the errors' covariance, and one set of draws."""
 
-    def __init__(self, fit: Fit, joint: JointDistribution, progress: Progress) -> None:
+    def __init__(self, fit: Fit, joint: JointDistribution) -> None:
         self._joint = joint
-        self.factor = joint.area_factor(progress)
         rng = np.random.default_rng([fit.settings.seed, 3])
         half = rng.standard_normal((TUNING.most_stand_ins, TUNING.draws // 2))
         self._normals = np.hstack([half, -half]).astype(np.float32)
@@ -146,7 +144,7 @@ class AreaDraws:
         wanted = np.maximum(wanted * (1 + (counts > size) / size), _LEAST_VARIANCE * total)
         # The factor is for what averaging gains. A single cell gains nothing, and is calibrated already.
         alike = np.minimum(total / np.sum(loads * np.sqrt(diagonal(matrix)), axis=1) ** 2, 1)
-        factor = self.factor ** (1 - alike[:, None] ** 4)
+        factor = TUNING.mean_caution ** (1 - alike[:, None] ** 4)
         drawn = np.mean((loads.astype(np.float32)[:, None] @ scores)[:, 0].astype(float) ** 2, axis=1)
         ratio = np.sqrt(wanted / drawn)[:, None]
         means = factor * ratio * _centred(_means(table, weights, scores))

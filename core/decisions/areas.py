@@ -1,7 +1,8 @@
 """The mean of an area, and the share of it above a threshold, with intervals.
 
 A few of its cells stand for each area, and their errors are drawn together (``area_draws``).
-The draws are then centred on the mean of all its cells.
+The draws are then centred on the mean of all its cells, and weighed against the sample's own estimate, which
+``area_sample`` gives.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from ..products import product
 from ..progress import Progress
 from ..tuning import TUNING
 from .area_draws import AreaDraws, Draws, stand_ins
+from .area_sample import AreaSample
 
 #: Cells are predicted in squares with this many to a side.
 _SQUARE = 256
@@ -29,6 +31,8 @@ _CHOSEN, _DESCRIBED, _DRAWN = 32_768, 2_048, 384
 #: A share this close to 0 or to 1 may be exactly that.
 _EDGE = 0.002
 _DRAW_SCORES = ndtri((np.arange(TUNING.draws) + 0.5) / TUNING.draws)
+#: The level of the upper confidence limit.
+_UCL = 0.95
 _FINE = np.linspace(-4, 4, 161)
 #: The sorted draws are smoothed over about this much of the normal score.
 _BANDWIDTH = 0.4
@@ -44,6 +48,7 @@ class Areas:
         share: The expected share of the area in which a reading would be above the threshold.
         extrapolated: The share of the area that is far or novel. ``far`` and ``novel`` are the shares that are each.
         outside: The share of the area that lies beyond the outermost observations.
+        ucl95: The one-sided 95% upper confidence limit of the mean, whatever the level of ``upper`` is.
     """
 
     labels: Array
@@ -58,6 +63,7 @@ class Areas:
     far: Array
     novel: Array
     outside: Array = None  # type: ignore[assignment]
+    ucl95: Array = None  # type: ignore[assignment]
 
 
 @cache
@@ -134,26 +140,27 @@ def _stacks(counts: Array) -> list[slice]:
 class AreaModel:
     """Gives the areas of one fit."""
 
-    def __init__(self, fit: Fit, progress: Progress) -> None:
+    def __init__(self, fit: Fit) -> None:
         self._fit = fit
         self._joint = fit.joint("The means of areas")
-        self._draws = AreaDraws(fit, self._joint, progress)
+        self._draws = AreaDraws(fit, self._joint)
+        self._sample = AreaSample(fit, self._joint)
 
     def _bounds(self, draws: Draws, mean: Array, share: Array, threshold: float | None) -> Array:
-        """Return a row for each of: the bounds of the mean, its chance of exceeding, and the bounds of the share."""
+        """Return a row for each of: the mean's bounds, its UCL, its chance of exceeding, and the share's bounds."""
         alpha = self._fit.settings.alpha
         target = self._fit.target
-        result = np.full((5, len(mean)), np.nan)
+        result = np.full((6, len(mean)), np.nan)
         tails = ndtri(np.array([alpha / 2, 1 - alpha / 2]))
         curves = mean[:, None] + _quantiles(draws.means)
-        lower, upper = np.clip(_at(tails, _FINE, curves), target.minimum, target.maximum)
-        result[:2] = np.minimum(lower, mean), np.maximum(upper, mean)
+        lower, upper, ucl = np.clip(_at(np.r_[tails, ndtri(_UCL)], _FINE, curves), target.minimum, target.maximum)
+        result[:3] = np.minimum(lower, mean), np.maximum(upper, mean), np.maximum(ucl, mean)
         if threshold is not None and draws.shares is not None:
             possible = target.minimum <= threshold < target.maximum
-            result[2] = _chance_above(curves, threshold) if possible else threshold < target.minimum
+            result[3] = _chance_above(curves, threshold) if possible else threshold < target.minimum
             least, most = share + _at(tails, _DRAW_SCORES, draws.shares)
-            result[3] = np.where(least < _EDGE, 0, np.minimum(least, share))
-            result[4] = np.where(most > 1 - _EDGE, 1, np.maximum(most, share))
+            result[4] = np.where(least < _EDGE, 0, np.minimum(least, share))
+            result[5] = np.where(most > 1 - _EDGE, 1, np.maximum(most, share))
         return result
 
     def _averages(
@@ -210,11 +217,14 @@ class AreaModel:
         rows = rows[np.argsort(label[rows], kind="stable")]
         sizes, total = (np.bincount(label[rows], values, len(names)) for values in (None, weights[rows]))
         weights = weights / np.where(sizes, total, 1)[label]
-        averages = self._averages(points, rows, label, weights, threshold, cell_size, progress.part(0, 0.5))
-        mean, share, *flagged = np.where(sizes, averages, np.nan)
-        bounds = np.full((5, len(names)), np.nan)
+        averages = self._averages(points, rows, label, weights, threshold, cell_size, progress.part(0, 0.4))
+        mean, share, extrapolated, far, novel, outside = np.where(sizes, averages, np.nan)
+        bounds = np.full((6, len(names)), np.nan)
         present = np.flatnonzero(sizes)
         if len(present):
+            of_mean, of_share = self._sample(
+                points[rows], label[rows], weights[rows], outside, threshold, progress.part(0.4, 0.5)
+            )
             picks, shares, counts = self._stand_ins(points, rows, weights, sizes[present], progress.part(0.5, 0.55))
             first = np.cumsum(counts) - counts
             # A cell that is barely inside must not count as a whole one.
@@ -232,11 +242,15 @@ class AreaModel:
                     done = stack.stop
                     stood_for = shares[own[stack]].reshape(len(area[part]), -1)
                     draws = self._draws(cells[stack], stood_for, whole[area[part]], threshold)
+                    draws = Draws(
+                        of_mean[area[part]].applied_to(draws.means),
+                        None if draws.shares is None else of_share[area[part]].applied_to(draws.shares),
+                    )
                     found.append(self._bounds(draws, mean[area[part]], share[area[part]], threshold))
                 return np.hstack(found)
 
             order = np.argsort(counts, kind="stable")
             groups = [order[part] for part in batches(counts[order], _DESCRIBED)]
             bounds[:, present[order]] = np.hstack(list(progress.part(0.55, 1).map(work, groups)))
-        lower, upper, chance, least, most = bounds
-        return Areas(names, mean, lower, upper, chance, share, least, most, *flagged)
+        lower, upper, ucl, chance, least, most = bounds
+        return Areas(names, mean, lower, upper, chance, share, least, most, extrapolated, far, novel, outside, ucl)

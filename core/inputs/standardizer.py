@@ -141,9 +141,13 @@ class Standardizer:
         """Return values of the target at points, standardized."""
         return self.target.snapped(y, self.roles.offset(points))
 
+    def latent_threshold(self, threshold: float) -> float:
+        """Return a threshold for values before rounding. A whole number is above k if such a value is above k + ½."""
+        return np.floor(threshold) + 1 / 2 if self.rounds else threshold
+
     def threshold(self, threshold: float, points: PointTable) -> Array:
-        """Return a threshold at points, standardized. A whole number is above k if its latent value is above k + ½."""
-        return self.values(np.floor(threshold) + 1 / 2 if self.rounds else threshold, points)
+        """Return a threshold at points, standardized."""
+        return self.values(self.latent_threshold(threshold), points)
 
     def target_scales(self, rows: Observations) -> Scales:
         """Return ``Target.scales``. Around a given prediction there is no floor, which would differ from row to row."""

@@ -128,11 +128,19 @@ class LatentField:
     drift: Drift = NO_DRIFT
 
 
+def _without_spare_vertices(sample: Sample, seed: int) -> Sample:
+    """Return the rows that the likelihood takes: all, or of contours a few at random."""
+    if sample.contours is None:
+        return sample
+    count = TUNING.contour_vertices * (int(sample.contours.max()) + 1)
+    return sample.subset(np.sort(np.random.default_rng(seed).permutation(len(sample))[:count]))
+
+
 def fit_field(sample: Sample, scales: Scales, seed: int) -> LatentField:
     """Take the standardized sample through steps 2 to 5 of the method."""
     grouped = sample.with_groups()
     step = spacing(sample.station_tree)
-    process = fit_process(grouped, seed, scales)
+    process = fit_process(_without_spare_vertices(grouped, seed), seed, scales)
     c = process.covariance
     between_neighbors = c.nugget + c.replicate + c.semivariance(np.array(step))
     if sample.named_groups or c.group_sill > TUNING.least_group_share * between_neighbors:

@@ -177,6 +177,7 @@ class ZonesPage(Page):
         row = self._row(number)
         percent = level(self.alpha)
         lines = ["The mean is {1} ({0} interval: {2}).".format(percent, *row["mean"])]
+        lines.append(f"Its 95% upper confidence limit (UCL) is {row['ucl']}.")
         if self.threshold is not None:
             above, bounds = row["above"]
             lines.append(
@@ -239,6 +240,7 @@ class ZonesPage(Page):
             "label": self.labels[number],
             "known": not np.isnan(means[0]),
             "mean": with_bounds(*means),
+            "ucl": amounts([*means[:2], found["ucl95"]])[-1],
             "area": f"{area:,.{places}f}",
             "total": with_bounds(*(area * mean for mean in means)),
             "chance": found["exceedance"],

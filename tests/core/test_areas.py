@@ -5,8 +5,9 @@ from functools import cache
 import designs
 import numpy as np
 import pytest
-from spatial_conformal.core import InputError, SpatialConformal
+from spatial_conformal.core import InputError, Progress, SpatialConformal
 from spatial_conformal.core.decisions import area_draws
+from spatial_conformal.core.decisions.area_sample import AreaSample
 
 CELLS = (np.indices((40, 40)).reshape(2, -1).T + 0.5) / 40
 ZONES = (CELLS * 4).astype(int) @ [4, 1]
@@ -140,7 +141,9 @@ def test_no_cells_give_no_areas():
 def test_a_skewed_error_keeps_its_short_tail():
     rng = np.random.default_rng(0)
     xy = rng.random((80, 2)) / 2
-    model = SpatialConformal(tails="equal").fit(xy, np.exp(2 * np.sin(9 * xy[:, 0]) + 2 * np.cos(7 * xy[:, 1])))
+    y = np.exp(2 * np.sin(9 * xy[:, 0]) + 2 * np.cos(7 * xy[:, 1]))
+    # On the scale of the logarithm this field is so exact that the least nugget would be much of a reading's error.
+    model = SpatialConformal(tails="equal", transform="none").fit(xy, y)
     point = model.predict_interval(CELLS[::37])
     cell = model.predict_areas(CELLS[::37], np.arange(44), threshold=1)
     assert np.max((point.upper - point.prediction) / (point.prediction - point.lower)) > 2
@@ -155,3 +158,37 @@ def test_a_few_cells_stand_well_for_a_small_area(monkeypatch):
     monkeypatch.setattr(area_draws, "_wanted", lambda fit, covariance, low, high: np.full(len(low), 64))
     every = fitted().predict_areas(cells, labels)
     np.testing.assert_allclose(few.upper - few.lower, every.upper - every.lower, rtol=0.1)
+
+
+def test_the_upper_confidence_limit_is_at_95_percent_whatever_alpha_is():
+    rng = np.random.default_rng(0)
+    xy = rng.random((80, 2))
+    y = np.exp(np.sin(5 * xy[:, 0]) + rng.normal(0, 0.5, 80))
+    usual, loose = (SpatialConformal(alpha).fit(xy, y).predict_areas(CELLS, ZONES // 8) for alpha in (0.1, 0.3))
+    np.testing.assert_allclose(usual.ucl95, usual.upper)
+    np.testing.assert_array_equal(loose.mean, usual.mean)
+    np.testing.assert_allclose(loose.ucl95 - loose.mean, usual.ucl95 - usual.mean, rtol=0.15)
+    assert np.all(loose.ucl95 > loose.upper)
+
+
+def test_the_samples_own_estimate_follows_its_formula():
+    model = fitted()
+    xy, y = model._fit.points.coords, model._fit.y
+    w = np.bincount(np.linalg.norm(CELLS[:, None] - xy, axis=2).argmin(axis=1), minlength=100) / len(CELLS)
+    residual, hidden = y - model.predict(xy), y - model.held_out().prediction
+    rim = 0.5 * 0.3**2 * np.sqrt(w @ (y - w @ y) ** 2)
+    unseen = 0.4 * model._fit.preference.coefficient * (w @ hidden**2) / y.std()
+    cells, whole = model._table(CELLS, None, None), np.zeros(len(CELLS), int)
+    own = AreaSample(model._fit, model._fit.joint(""))
+    found = own(cells, whole, np.full(len(CELLS), 1 / len(CELLS)), np.array([0.3]), None, Progress())[0]
+    assert found.correction[0] == pytest.approx(w @ residual)
+    assert found.variance[0] == pytest.approx(0.7**2 * (w**2 @ hidden**2) + rim**2 + unseen**2)
+    small = own(cells[:4], whole[:4], np.full(4, 1 / 4), np.zeros(1), None, Progress())[0]
+    assert small.correction[0] == small.variance[0] == 0
+
+
+def test_a_sites_interval_is_no_surer_than_its_sample_however_sure_the_model_is(tune):
+    model, whole = fitted(300, 6), np.zeros(len(CELLS))
+    tune(mean_caution=0.01)
+    found = model.predict_areas(CELLS, whole)
+    assert found.upper[0] - found.lower[0] > 0.7 * 3.29 * 6 / np.sqrt(300)

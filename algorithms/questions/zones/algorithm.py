@@ -26,7 +26,8 @@ class Zonal(Question):
     def shortHelpString(self) -> str:
         return tr(
             "Gives each polygon the mean of a measured value, and its total, with a lower and an upper bound. With "
-            "α = 0.1, about 90% of the true means lie between their bounds. A polygon need not hold a sample.\n"
+            "α = 0.1, about 90% of the true means lie between their bounds. A polygon need not hold a sample. "
+            "Each also gets the 95% upper confidence limit (UCL) of its mean, which regulators ask for.\n"
             "With a threshold you also get the probability that the mean is above it, and the share of the polygon "
             "where single readings would be.\n"
             "Choose the study of your map, and each mean is that of its prediction in the polygon. Without a study, "
@@ -62,8 +63,8 @@ class Zonal(Question):
             tr("Zones with intervals"),
             parameters.POLYGONS,
             tr(
-                "Every zone with its own fields, and pi_mean, pi_lower, pi_upper, pi_area, pi_total, pi_tot_lo, "
-                "pi_tot_hi, pi_count, pi_flag and pi_mapped. A threshold adds pi_exceed, pi_share, "
+                "Every zone with its own fields, and pi_mean, pi_lower, pi_upper, pi_ucl95, pi_area, pi_total, "
+                "pi_tot_lo, pi_tot_hi, pi_count, pi_flag and pi_mapped. A threshold adds pi_exceed, pi_share, "
                 "pi_shr_lo and pi_shr_hi."
             ),
         )

@@ -53,9 +53,7 @@ class CrossLscp:
         summarizer = partial(NeighborhoodSummarizer, learner=self.learner, covariance=c, neighbors=k)
         progress.advance(0.08)
         self._summarize = summarizer(self.sample)
-        self.pairs, self.holdouts = collect_pairs(
-            self.sample, self.field.drift, summarizer, seed, progress.part(0.1, 0.75)
-        )
+        self.pairs = collect_pairs(self.sample, self.field.drift, summarizer, seed, progress.part(0.1, 0.75))
         # Step 9: the error model.
         self._region_models, self._error_model = fit_error_models(self.pairs, seed, progress.part(0.75, 0.93))
         self._calibrate(progress.part(0.93, 1))

@@ -28,7 +28,6 @@ class Pairs:
     Attributes:
         row: The hidden row. ``y`` is its latent value, and ``ground`` its position.
         region: Its fold among large parts of the map.
-        holdout: The number of the hold-out that hid it.
     """
 
     neighborhood: Neighborhood
@@ -37,7 +36,6 @@ class Pairs:
     ground: Array
     pattern: Array
     region: Array
-    holdout: Array
 
     def __len__(self) -> int:
         return len(self.y)
@@ -61,7 +59,7 @@ def _kept(holdout: Holdout, rest: Sample, sample: Sample, most: int, rng: np.ran
 
 def collect_pairs(
     sample: Sample, drift: Drift, summarizer: Callable[[Sample], NeighborhoodSummarizer], seed: int, progress: Progress
-) -> tuple[Pairs, list[Holdout]]:
+) -> Pairs:
     """Refit the predictor without each hold-out. Every row is in exactly one pair of the random pattern."""
     progress.check()
     rng = np.random.default_rng(seed)
@@ -84,7 +82,6 @@ def collect_pairs(
     row = np.concatenate(rows)
     pattern = np.repeat([holdout.pattern for holdout in plan], [len(part) for part in rows])
     region = holdouts.regions(sample, sample.station_group[sample.station], rng)[row]
-    number = np.repeat(np.arange(len(plan)), [len(part) for part in rows])
     where = sample.locations.ground[row]
     joined = Neighborhood.join(neighborhoods, progress.check)
-    return Pairs(joined, sample.drawn[row], row, where, pattern, region, number), plan
+    return Pairs(joined, sample.drawn[row], row, where, pattern, region)
