@@ -32,7 +32,7 @@ from spatial_conformal.algorithms.study.reading import StudyFile, facts_of
 from zone_helpers import box, zones
 
 USUAL = {"study.gpkg", "samples.gpkg", "contours.gpkg", "report.html", "map.qlr"}
-USUAL |= {f"{name}.tif" for name in ("prediction", "width", "lower", "upper", "flags")}
+USUAL |= {f"{name}.tif" for name in ("prediction", "median", "width", "lower", "upper", "flags")}
 
 
 def refusal(folder, source=None, feedback=None, **settings):
