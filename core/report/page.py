@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Callable, ClassVar, Optional
 
@@ -47,28 +48,36 @@ class Page:
 
     def render(self, run: Run, progress: Progress) -> str:
         """Return the page, with every text escaped."""
-        import jinja2  # Slow to load, so only if there is a report.
-
         drawings = self.drawings(run)
         pictures = {}
         for done, (name, drawing) in enumerate(drawings.items()):
             progress.advance(done / len(drawings))
             pictures[name] = drawing()
-        environment = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(str(_TEMPLATES)),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
+        return (
+            _environment()
+            .get_template(self.TEMPLATE)
+            .render(page=self, run=run, pictures=pictures, fewest=FEWEST_IN_AREA, **self.names())
         )
-        filters = (
-            wording.amount,
-            wording.percent,
-            wording.level,
-            wording.rough_share,
-            wording.with_unit,
-            wording.flag_words,
-        )
-        environment.filters.update({function.__name__: function for function in filters})
-        return environment.get_template(self.TEMPLATE).render(
-            page=self, run=run, pictures=pictures, fewest=FEWEST_IN_AREA, **self.names()
-        )
+
+
+@cache
+def _environment() -> Any:
+    """There is only one, since it keeps the compiled templates."""
+    import jinja2  # Slow to load, so only if there is a report.
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(str(_TEMPLATES)),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    filters = (
+        wording.amount,
+        wording.percent,
+        wording.level,
+        wording.rough_share,
+        wording.with_unit,
+        wording.flag_words,
+    )
+    environment.filters.update({function.__name__: function for function in filters})
+    return environment

@@ -1,5 +1,7 @@
 import gc
+import hashlib
 import os
+import pickle
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,7 @@ from postgis import Server
 from qgis.core import QgsMapLayer, QgsProject
 from qgis.PyQt import sip
 from spatial_conformal import classFactory
+from spatial_conformal.algorithms.mapping import models
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,6 +23,38 @@ def plugin(qgis_app, qgis_processing, qgis_iface):
     for layer in [found for found in gc.get_objects() if issubclass(type(found), QgsMapLayer)]:
         if not sip.isdeleted(layer) and sip.ispyowned(layer):
             sip.delete(layer)
+
+
+_fit_estimator, _fits = models.fit_estimator, {}
+
+
+def _fit_once(survey, settings, variables, progress):
+    """Most tests vary how the same numbers are read or written, so a fit to the very same arrays is made only once."""
+    rows = survey.rows
+    arrays = rows.points.coords, rows.y, rows.censored, rows.points.time, [rows.points.features[j] for j in variables]
+    keywords = models.new_estimator(survey, settings, variables).get_params()
+    given = keywords, arrays, dict(rows.inputs), survey.second.argument, dict(survey.shores.arguments)
+    key = hashlib.sha256(pickle.dumps(given)).digest()
+    if key in _fits:
+        progress.advance(1)
+        return pickle.loads(_fits[key])
+    estimator = _fit_estimator(survey, settings, variables, progress)
+    if len(rows.y) <= 300:
+        _fits[key] = pickle.dumps(estimator)
+    return estimator
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_fits():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(models, "fit_estimator", _fit_once)
+        yield
+
+
+@pytest.fixture
+def own_fits(monkeypatch):
+    """For a test of the fitting itself: that it can be repeated, cancelled, or run on several threads."""
+    monkeypatch.setattr(models, "fit_estimator", _fit_estimator)
 
 
 @pytest.fixture

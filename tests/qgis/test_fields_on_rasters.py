@@ -37,6 +37,7 @@ def maps(result):
     return np.array([cells(result[f"{name}_RASTER"]).ravel() for name in ("LOWER", "PREDICTION", "UPPER", "WIDTH")])
 
 
+@pytest.mark.usefixtures("own_fits")
 def test_all_rasters_come_from_one_fit_without_the_fields_and_all_three_places_say_so(tmp_path):
     classes = {"CATEGORICAL_RASTERS": [raster(tmp_path / "cover.tif", np.indices((20, 20))[0] % 3)]}
     result = run(source(), "gscp", FEATURES=BOTH, REPORT=tmp_path / "r.html", **classes, **GRID)

@@ -74,6 +74,7 @@ def test_the_log_speaks_of_a_blend_only_if_there_is_one():
 
 
 @pytest.mark.parametrize("algorithm", ["lscp", "zonal"])
+@pytest.mark.usefixtures("own_fits")
 def test_a_search_that_stopped_early_is_one_warning_in_the_log(algorithm, monkeypatch, recwarn):
     monkeypatch.setattr(Fit, "converged", property(lambda _: False, lambda *_: None), raising=False)
     more = QUESTIONS["zonal"]() if algorithm == "zonal" else {"PREDICTION_RASTER": "TEMPORARY_OUTPUT"}

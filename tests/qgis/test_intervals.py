@@ -10,6 +10,7 @@ from spatial_conformal.core import SpatialConformal
 FIELDS = ["pi_pred", "pi_lower", "pi_upper", "pi_width", "pi_covered", "pi_flag"]
 
 
+@pytest.mark.usefixtures("own_fits")
 def test_input_and_target_alone_give_points_two_rasters_and_a_report():
     result = Run("lscp", {"INPUT": MEUSE / "meuse.geojson", "TARGET": "zinc"})
     assert list(result.table) == ["zinc", "dist", "ffreq", "soil", *FIELDS]

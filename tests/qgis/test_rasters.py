@@ -146,6 +146,7 @@ def test_a_raster_from_0_to_360_degrees_serves_western_points(tmp_path):
 
 
 @pytest.mark.parametrize("explained", [True, False], ids=["with a raster", "by location"])
+@pytest.mark.usefixtures("own_fits")
 def test_a_mosaic_of_extents_equals_the_single_run_on_any_tiles_and_threads(tmp_path, monkeypatch, explained):
     rasters = [raster(tmp_path / "h.tif", HEIGHT)] * explained
 

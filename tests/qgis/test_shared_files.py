@@ -149,6 +149,7 @@ def test_a_workbook_that_is_saved_during_the_run_stays_and_the_results_are_kept(
     assert table(kept_folder(message) / path.name)["value"] == VALUE.tolist()
 
 
+@pytest.mark.usefixtures("own_fits")
 def test_parallel_runs_into_one_new_file_both_arrive(tmp_path):
     path, together = tmp_path / "new.gpkg", threading.Barrier(2, timeout=60)
     common = {"INPUT": saved(samples(), tmp_path / "in.gpkg"), "TARGET": "value", **QUICK}

@@ -233,6 +233,7 @@ def test_a_huge_zone_is_read_from_fewer_cells_and_says_so():
     assert "even sample" not in coarse.log
 
 
+@pytest.mark.usefixtures("own_fits")
 def test_a_cancel_is_noticed_soon_and_leaves_nothing(tmp_path):
     """By the processor's clock, which does not run while other programs do."""
     times = []
