@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsRectangle
+from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex
 
 from ...core.arrays import Array
 from ...core.geometry.space import outside_globe
@@ -22,7 +22,7 @@ from ..survey.survey import Survey
 from .extent import choose_grid, given_extent
 
 #: A cell whose centre lies outside the study area is nodata. Its ground inside takes the value of the nearest cell of
-#: the map that is at most this many cells away. If there is none, the value is predicted at the cell's own centre.
+#: the map that is at most this many cells away. If there is none, the value is predicted on that ground itself.
 REACH = 2
 #: An outline is cut into at least this many pieces, so that it is measured alike however the contours cut it.
 _PIECES = 400
@@ -91,14 +91,18 @@ class MapArea:
             kept = kept & ~outside_globe(xy)
         return np.where(kept[:, None], xy, np.nan)
 
-    def standing_for(self, grid: Grid, row: Array, column: Array) -> tuple[Array, Array]:
-        """Return the cell that gives its value to each of some cells that the study area touches. See ``REACH``."""
+    def standing_for(self, grid: Grid, row: Array, column: Array) -> tuple[Array, Array, Array]:
+        """Return the cell that gives its value to each of some cells that the study area touches. See ``REACH``.
+
+        The third array marks those that have no such cell, and need ``on_ground``.
+        """
+        stranded = np.zeros(len(row), bool)
         if self.mask is None:
-            return row, column
+            return row, column, stranded
         in_extent = np.isfinite(self.centres(grid.centres_at(row, column))[:, 0])
         cut = np.flatnonzero(in_extent & ~self.mask.holds_cells(grid, row, column))
         if not len(cut):
-            return row, column
+            return row, column, stranded
         down, across = _steps_within_reach()
         rows = row[cut, None] + down
         columns = column[cut, None] + across
@@ -108,7 +112,26 @@ class MapArea:
         row, column = row.copy(), column.copy()
         row[cut[found]] = rows[found, nearest]
         column[cut[found]] = columns[found, nearest]
-        return row, column
+        stranded[cut] = ~on_map.any(axis=1)
+        return row, column, stranded
+
+    def on_ground(self, grid: Grid, row: Array, column: Array) -> Array:
+        """Return a point in the study area for each of some cells that it cuts. The centre may be other ground."""
+        points = grid.centres_at(row, column)
+        if self._masked is None or not len(points):
+            return points
+        pieces = self._masked.subdivide().asGeometryCollection()
+        index = QgsSpatialIndex()
+        for number, piece in enumerate(pieces):
+            index.addFeature(number, piece.boundingBox())
+        for number, (x, y) in enumerate(points.tolist()):
+            box = QgsRectangle(x - grid.dx / 2, y - grid.dy / 2, x + grid.dx / 2, y + grid.dy / 2)
+            parts = [pieces[own].intersection(QgsGeometry.fromRect(box)) for own in sorted(index.intersects(box))]
+            largest = max(parts, key=QgsGeometry.area, default=QgsGeometry())
+            if not largest.isEmpty():
+                point = largest.pointOnSurface().asPoint()
+                points[number] = point.x(), point.y()
+        return points
 
     @cached_property
     def _masked(self) -> QgsGeometry | None:

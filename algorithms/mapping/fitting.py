@@ -245,13 +245,15 @@ def _warn_of_floor(call: Call, survey: Survey, model: Model, lower: Array, predi
     known = np.isfinite(lower)
     if estimator.settings.minimum is not None or estimator.minimum_ != 0 or not known.any():
         return
-    least = rows.y[estimator.used_].min()
-    if (rows.censored[estimator.used_] < 0).any() or survey.shores.edge_value is not None:
+    y = rows.y[estimator.used_]
+    piled_up = np.sum(y == 0) > 2 or (rows.censored[estimator.used_] < 0).any()
+    if piled_up or survey.shores.edge_value is not None:
         return
+    least = y[y > 0].min()
     share = float(np.mean((lower[known] <= 0) & (prediction[known] < least)))
     if share >= _AT_FLOOR:
         text = tr(
-            "{} of the results lie below every reading and reach down to 0, which was only assumed to be the lowest "
+            "{} of the results lie below the readings and reach down to 0, which was only assumed to be the lowest "
             "possible value. If the value can be negative, as a temperature or a level can, give a negative MINIMUM. "
             "If it cannot, give 0."
         )

@@ -84,7 +84,7 @@ class TileStore:
         outline = area.outline()
         row, column = self._beyond_reach(outline)
         if len(row):
-            found = values_at(grid.centres_at(row, column))
+            found = values_at(area.on_ground(grid, row, column))
             self._in_mask[row, column] = True
             for name, cells in values.items():
                 cells[row, column] = found[name]

@@ -80,12 +80,16 @@ class ZoneMeans:
 
 @dataclass(frozen=True)
 class _Pieces:
-    """The parts of cells that some zones cover. ``owner`` counts those zones, and ``ground`` is each part's area."""
+    """The parts of cells that some zones cover. ``owner`` counts those zones, and ``ground`` is each part's area.
+
+    ``stranded`` marks those whose cell is not on the map, nor near one that is.
+    """
 
     owner: Array
     row: Array
     column: Array
     ground: Array
+    stranded: Array
 
     def merged(self) -> _Pieces:
         """Return one piece for all of a zone's that have the same cell."""
@@ -93,7 +97,7 @@ class _Pieces:
         places = np.array([self.owner, self.row, self.column])[:, order]
         first = np.flatnonzero(np.r_[True, np.diff(places).any(axis=0)])
         owner, row, column = places[:, first]
-        return _Pieces(owner, row, column, np.add.reduceat(self.ground[order], first))
+        return _Pieces(owner, row, column, np.add.reduceat(self.ground[order], first), self.stranded[order][first])
 
 
 class ZoneQuery:
@@ -131,7 +135,7 @@ class ZoneQuery:
         for numbers, step, share in self._batches(progress):
             grid = self._area.grid.coarser(step)
             whole, pieces = self._pieces(numbers, grid, share.part(0, 0.1))
-            cells = fitted.survey.points_at(self._area.centres(grid.centres_at(pieces.row, pieces.column)), view)
+            cells = fitted.survey.points_at(self._positions(pieces, grid), view)
             kept = cells.located & (pieces.ground > 0)
             on_map = np.bincount(pieces.owner, pieces.ground * kept, len(numbers))
             mapped[numbers] = np.minimum(on_map / np.where(whole > 0, whole, 1), 1)
@@ -183,15 +187,21 @@ class ZoneQuery:
             edges = [edges_of(part) for part in clipped]
             inside = np.flatnonzero([signed_area(own) > _SLIVER * signed_area(z.edges) for own, z in zip(edges, zones)])
             if not len(inside):
-                return whole, _Pieces(inside, inside, inside, np.empty(0))
+                return whole, _Pieces(inside, inside, inside, np.empty(0), np.empty(0, bool))
             pieces = self._covered([edges[owner] for owner in inside], inside, grid)
         progress.advance(0.9)
-        row, column = self._area.standing_for(grid, pieces.row, pieces.column)
+        row, column, stranded = self._area.standing_for(grid, pieces.row, pieces.column)
         if row is pieces.row:
             return whole, pieces
-        return whole, _Pieces(pieces.owner, row, column, pieces.ground).merged()
+        return whole, _Pieces(pieces.owner, row, column, pieces.ground, stranded).merged()
+
+    def _positions(self, pieces: _Pieces, grid: Grid) -> Array:
+        xy = self._area.centres(grid.centres_at(pieces.row, pieces.column))
+        stranded = pieces.stranded
+        xy[stranded] = self._area.on_ground(grid, pieces.row[stranded], pieces.column[stranded])
+        return xy
 
     def _covered(self, edges: list[Array], owners: Array, grid: Grid) -> _Pieces:
         polygon, row, column, share = covered_cells(edges, grid)
         cell_areas = np.nan_to_num(self._scale(grid.centres_at(row, column))) * grid.dx * grid.dy
-        return _Pieces(owners[polygon], row, column, share * cell_areas)
+        return _Pieces(owners[polygon], row, column, share * cell_areas, np.zeros(len(row), bool))

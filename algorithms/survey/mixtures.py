@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,8 +14,9 @@ from qgis.core import QgsExpression
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ...core.arrays import Array
+from ...core.errors import InputError
 from ...core.geometry.search import label_rows
-from ...core.parsing import dates, units
+from ...core.parsing import units
 from ...core.parsing.numbers import is_missing, tidy
 from ...core.report.wording import listed
 from ..gis.layers import Layer
@@ -28,8 +30,12 @@ _QUANTITY_WORDS = re.compile(
     r"constituent|variable|stoff|cas"
 )
 _UNIT_WORDS = re.compile(r"units?|uom|einheit|unité|unidad")
-_DEPTH_WORDS = re.compile(r"depths?|top|bottom|base|from|to|upper|lower|horizon|layer|tiefe|profondeur|profundidad")
-_TIME_WORDS = re.compile(r"date|time|year|yr|month|day|quarter|season|round|visit|campaign|datum|jahr|année|fecha|año")
+_DEPTH_WORDS = re.compile(r"depths?|horizon|tiefe|profondeur|profundidad")
+#: These name a depth only alone or with its unit: ``top_cm`` does, and ``base_sat`` does not.
+_END_OF_SAMPLE = re.compile(r"(sample |interval )?(top|bottom|bot|base|from|to|upper|lower|layer)( (cm|mm|m|ft|in))?")
+_TIME_WORDS = re.compile(
+    r"\w*(date|year|jahr|datum)|time|yr|month|day|quarter|season|round|visit|campaign|année|fecha|año"
+)
 #: Words that may stand beside those in a field's name, without making it the field of something else.
 _PLAIN_WORDS = re.compile(r"name|code|id|no|rn|number|label|of|result|value|measure(ment)?|report(ed|ing)?|conc")
 #: Fields with other names are searched too, up to this many of text and as many of other types.
@@ -37,8 +43,10 @@ _OTHER_FIELDS = 30
 #: But only in layers of up to this many rows.
 _ROWS = 200_000
 _MOST_LABELS = 500
-#: Depths or dates make a mixture if they differ at the positions of this share of the rows. Fewer are duplicates.
-_REPEATED = 0.1
+#: Depths make a mixture if they differ at this share of the places.
+_SEVERAL_DEPTHS = 0.1
+#: Times do from this share. Below it, they may be those of the duplicates that check a laboratory.
+_SEVERAL_TIMES = 0.25
 
 
 @dataclass(frozen=True)
@@ -87,6 +95,10 @@ def _mentions(field: str, key_words: re.Pattern[str]) -> bool:
     return any(map(key_words.fullmatch, _words(field)))
 
 
+def _names_depth(field: str) -> bool:
+    return _mentions(field, _DEPTH_WORDS) or _END_OF_SAMPLE.fullmatch(" ".join(_words(field))) is not None
+
+
 def _is_named(field: str, key_words: re.Pattern[str], target: str) -> bool:
     """Say whether a name such as ``ResultUnit`` has a key word, and no word that ties it to another field."""
     others = [word for word in _words(field) if not key_words.fullmatch(word)]
@@ -100,7 +112,8 @@ def fields_to_search(layer: Layer, target: str, known: Collection[str | None]) -
     fields = [field for field in layer.fields if field.name() not in (*known, "fid")]
     names = [field.name() for field in fields]
     found = [name for words in (_QUANTITY_WORDS, _UNIT_WORDS) for name in names if _is_named(name, words, target)]
-    found += [name for words in (_DEPTH_WORDS, _TIME_WORDS, ZONE_WORDS) for name in names if _mentions(name, words)]
+    found += filter(_names_depth, names)
+    found += [name for words in (_TIME_WORDS, ZONE_WORDS) for name in names if _mentions(name, words)]
     found += [field.name() for field in fields if field.isDateOrTime()]
     if layer.count <= _ROWS:
         found += [field.name() for field in fields if not field.isNumeric()][:_OTHER_FIELDS]
@@ -132,7 +145,8 @@ def find(
         differing = _differing(place, numbers[column.name])
         if differing.any():
             telling[column.name] = int(differing.sum())
-        if mixed := _mixture(target, column, values, y[rows], place, float(differing.mean())):
+        share = len(np.unique(place[differing])) / (place.max() + 1)
+        if mixed := _mixture(target, column, values, y[rows], place, share):
             found.append(mixed)
     if telling and not found:
         fewest_values = min(telling, key=lambda name: (-telling[name], numbers[name].max()))
@@ -178,7 +192,7 @@ def _differing(place: Array, numbers: Array) -> Array:
 def _mixture(
     target: str, column: Column, values: list[Any], y: Array, place: Array, differing: float
 ) -> MixedTarget | None:
-    """``differing`` is the share of the rows at whose place the column has several values."""
+    """``differing`` is the share of the places at which the column has several values."""
     name = column.name
     counts = Counter(value for value in values if value is not None)
     spellings = [value for value, _ in counts.most_common(_MOST_LABELS) if not is_missing(tidy(str(value)))]
@@ -193,10 +207,9 @@ def _mixture(
     if len(parts) < 2:
         return None
 
-    has_times = any(isinstance(value, QTime) for value in column.values)
-    if has_times or _mentions(name, _TIME_WORDS) or (is_text and dates.looks_like_dates(texts)):
-        return MixedTarget(name, parts, "times") if differing >= _REPEATED else None
-    if _mentions(name, _DEPTH_WORDS) and not of_units and differing >= _REPEATED:
+    if differing >= _SEVERAL_TIMES and (times := _as_times(name, values)) is not None:
+        return MixedTarget(name, parts, "times") if _are_visits(times, place) else None
+    if _names_depth(name) and not of_units and differing >= _SEVERAL_DEPTHS:
         return MixedTarget(name, parts, "quantities")
     if len(counts) > _MOST_LABELS:
         return None
@@ -204,8 +217,33 @@ def _mixture(
     part = np.array([number.get(value, -1) for value in values])
     if of_units:
         return MixedTarget(name, parts, "units") if named_unit or _differ_in_size(part, y) else None
-    mixed = _is_named(name, _QUANTITY_WORDS, target) or _differ_in_pairs(part, y, place)
+    are_labels = is_text or len(parts) <= len(values) / 5  # A number that hardly repeats is another measurement.
+    mixed = (are_labels and _is_named(name, _QUANTITY_WORDS, target)) or _differ_in_pairs(part, y, place)
     return MixedTarget(name, parts, "quantities") if mixed else None
+
+
+def _as_times(name: str, values: list[Any]) -> Array | None:
+    """Return the values as numbers that rise with time, or None if they are no times."""
+    column = Column("", name, values).as_time()
+    with suppress(InputError):
+        if column.kind == "date":
+            return column.dates()
+        if column.kind == "number":
+            numbers = column.numbers()
+            known = numbers[np.isfinite(numbers)]
+            are_years = np.all((known % 1 == 0) & (known >= 1950) & (known < 2050)) and np.ptp(known) < len(known) / 4
+            return numbers if are_years or _mentions(name, _TIME_WORDS) else None
+    return _numbered(values).astype(float) if _mentions(name, _TIME_WORDS) else None
+
+
+def _are_visits(times: Array, place: Array) -> bool:
+    """Say whether a place's times are usually a good part of the record apart. Those of replicates are not."""
+    known = np.isfinite(times)
+    first, last = np.full(place.max() + 1, np.inf), np.full(place.max() + 1, -np.inf)
+    np.minimum.at(first, place[known], times[known])
+    np.maximum.at(last, place[known], times[known])
+    spans = (last - first)[last > first]
+    return bool(len(spans) and np.median(spans) > np.ptp(times[known]) / 20)
 
 
 def _key(text: str, of_units: bool) -> str:

@@ -25,7 +25,7 @@ _AROUND_THE_EARTH = 40_075_000
 #: Two groups are far apart if the gap between them is this many times as wide as the wider one.
 _APART = 20
 #: In metres: how far apart the two sides of a site come out, if it lies across the border of two UTM zones below 70°.
-_ZONE_GAP = 200_000, 700_000
+_LEAST_ZONE_GAP, _WIDEST_UTM_GAP = 200_000, 700_000
 ZONE_WORDS = re.compile(r"utm|zone|zona|huso|fuseau|streifen|epsg|srid|crs", re.IGNORECASE)
 
 
@@ -123,7 +123,8 @@ def warn_of_two_parts(call: Call, layer: Layer, xy: Array, columns: Iterable[Col
     centres = [np.median(xy[part], axis=0) for part in parts]
     side_by_side = axis == 0 and abs(centres[0][1] - centres[1][1]) < steps.max() / _APART
     field, labels = _telling_apart(columns, parts)
-    zoned = bool(ZONE_WORDS.search(field)) or (side_by_side and _ZONE_GAP[0] < gap < _ZONE_GAP[1])
+    as_utm = side_by_side and gap < _WIDEST_UTM_GAP
+    zoned = gap > _LEAST_ZONE_GAP and (as_utm or bool(ZONE_WORDS.search(field)))
     if not (field or zoned):
         return
 

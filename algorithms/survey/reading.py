@@ -153,14 +153,16 @@ class SurveyReader:
             view=view,
             mixed=mixed,
         )
-        if self.locations is None or (only_checks and not self._has(self.locations, self.target)):
+        if self.locations is None or (only_checks and self._target_in(self.locations) is None):
             return survey
         other_points = self._read_other_points(self.locations, survey, columns, progress.part(0.7, 1))
         return replace(survey, other_points=other_points)
 
-    def _has(self, layer: Layer, name: str) -> bool:
-        """Say whether another layer has one of the observations' fields, or heights if they are the target."""
-        return layer.find(name) is not None or name == self.layer.height() == layer.height()
+    def _target_in(self, layer: Layer) -> str | None:
+        """Return the name by which another layer gives the target, which may be its points' height, or else None."""
+        if self.target == self.layer.height() and layer.height():
+            return layer.height()
+        return None if layer.find(self.target) is None else self.target
 
     def _read_time(
         self, columns: dict[str, Column], valued: Array
@@ -197,9 +199,15 @@ class SurveyReader:
     def _read_other_points(self, layer: Layer, survey: Survey, observed: dict[str, Column], progress: Progress) -> Rows:
         """Read LOCATIONS, with each field by the conventions of the same among the ``observed`` columns."""
         call, kinds = self._call, survey.variables.fields
-        carried = ["TARGET", *(parameter for parameter, role in roles().items() if role.at_other_points)]
+        carried = [parameter for parameter, role in roles().items() if role.at_other_points]
         companions = [self._fields[parameter] for parameter in carried if parameter in self._fields]
-        xy, columns = layer.read_points([*kinds, *(name for name in companions if self._has(layer, name))], progress)
+        own_target = self._target_in(layer)
+        names = [*kinds, *filter(layer.find, companions), *filter(None, [own_target])]
+        xy, columns = layer.read_points(names, progress)
+        if own_target == layer.height():
+            heights = columns.pop(layer.height())
+            if any(heights.values):  # Formats such as KML give 0 to points that have no height.
+                columns[self.target] = heights
         layer.check_degrees(xy)
         columns = {name: column.after(observed[name]) for name, column in where_located(columns, xy).items()}
         xy = reproject(xy, transform_between(call, layer.crs, survey.crs, layer.name))

@@ -18,8 +18,12 @@ from ..gis.values import Column
 from ..i18n import tr
 from ..run.call import Call
 
-#: A sample that was taken more days than this from a moment is never of that moment's round.
-_ROUND_DAYS = 7
+#: A round of sampling reaches at most this many days from a moment.
+_LONGEST_ROUND = 31
+#: A pause of more days than this ends it.
+_LONGEST_PAUSE = 10
+#: Two readings at a place are replicates from one visit if fewer than this many others were taken between them.
+_BETWEEN_VISITS = 5
 
 
 @dataclass(frozen=True)
@@ -84,17 +88,23 @@ def read_moment(call: Call, field: TimeField, column: Column, time: Array, used:
 def in_round(days: Array, xy: Array, used: Array, moment: float) -> Array:
     """Mark the rows of the round of sampling at a moment. The rows that are ``used`` show how long it took.
 
-    A round may take several days, but it does not go over the same places again. So it reaches as far from the
-    moment as gives the most first visits to a place, less the later visits.
+    A round may take days or weeks, but it does not go over the same places again. So it reaches as far from the moment
+    as gives the most first visits to a place, less the later visits.
     """
     lag = np.nan_to_num(np.abs(days - moment), nan=np.inf)
-    near = np.flatnonzero(used & (lag <= _ROUND_DAYS))
+    near = np.flatnonzero(used & (lag <= _LONGEST_ROUND))
     if not len(near):
         return lag == 0
-    visits = np.unique(np.column_stack([lag[near], days[near], label_rows(xy[near])]), axis=0)
-    lags, _, places = visits.T
-    gain = np.full(len(visits), -1)
-    gain[np.unique(places, return_index=True)[1]] = 1
+    readings = np.unique(np.column_stack([lag[near], days[near], label_rows(xy[near])]), axis=0)
+    paused = np.cumsum(np.diff(readings[:, 0], prepend=0) > _LONGEST_PAUSE) > 0
+    lags, _, places = readings[~paused].T
+    if not len(lags):
+        return lag == 0
+    by_place = np.argsort(places, kind="stable")
+    again = np.diff(places[by_place]) == 0
+    apart = np.diff(by_place) > min(_BETWEEN_VISITS, np.sum(~again) // 2)
+    gain = np.ones(len(lags), int)
+    gain[by_place[1:][again]] = np.where(apart[again], -1, 0)
     ends = np.flatnonzero(np.diff(lags, append=np.inf))
     totals = np.cumsum(gain)[ends]
     last_best = ends[totals == totals.max()][-1]

@@ -2,7 +2,23 @@
 
 import numpy as np
 import pytest
-from helpers import SOUTH, VALUE, WEST, XY, Run, cells, delimited, layer, moved, raster, refused, run, same, samples
+from helpers import (
+    SOUTH,
+    VALUE,
+    WEST,
+    XY,
+    Run,
+    cells,
+    delimited,
+    layer,
+    moved,
+    raster,
+    refused,
+    run,
+    same,
+    samples,
+    table,
+)
 from map_helpers import make
 from qgis.PyQt.QtCore import QDate, QDateTime
 
@@ -49,7 +65,9 @@ def test_holding_the_top_of_the_samples_settles_their_bottom_too():
         ("taken", (QDate(2023, 5, 1), QDate(2024, 5, 1))),
         ("taken", (QDateTime(2023, 5, 1, 9, 0), QDateTime(2024, 5, 1, 9, 0))),
         ("taken", ("2023-05-01", "2024-05-01")),
-        ("SurveyYear", (2023, 2024)),
+        ("SAMPLEYEAR", (2023, 2024)),
+        ("f2", (2023, 2024)),
+        ("sampled", (20230501, 20240501)),
     ],
 )
 def test_visits_are_not_averaged_into_a_good_map(name, visits):
@@ -76,11 +94,21 @@ def test_duplicates_are_noted_with_what_tells_them_apart_and_cost_no_verdict():
     assert (result.warnings, result["VERDICT"]) == ("", "good")
 
 
-def test_a_few_duplicates_from_another_day_are_only_noted():
-    source = layer([*XY, *XY[:3]], value=np.r_[VALUE, AGAIN[:3]], date=["2024-05-01"] * 80 + ["2024-05-02"] * 3)
-    result = run(source, "gscp")
-    assert "6 rows share their position with another, and field 'date'" in result.log
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("date_analysed", ["2024-05-01"] * 80 + ["2024-05-02"] * 16), ("base_sat", np.r_[IRREGULAR, IRREGULAR[:16] + 1])],
+)
+def test_the_duplicates_that_check_a_laboratory_are_only_noted(name, values):
+    result = run(layer([*XY, *XY[:16]], value=np.r_[VALUE, AGAIN[:16]], **{name: values}), "gscp")
+    assert f"32 rows share their position with another, and field '{name}'" in result.log
     assert result.warnings == ""
+
+
+def test_replicates_a_minute_apart_and_a_second_analyte_are_no_mixture():
+    first = [QDateTime(2024, 5, 1, 8, 0).addSecs(1200 * row) for row in range(80)]
+    source = layer([*XY, *XY], value=np.r_[VALUE, AGAIN], time=[*first, *(own.addSecs(60) for own in first)])
+    assert run(source, "gscp").warnings == ""
+    assert run(samples(metal_conc=IRREGULAR), "gscp").warnings == ""
 
 
 def test_dates_and_depths_at_different_places_draw_no_word():
@@ -128,10 +156,11 @@ def test_a_site_in_two_utm_zones_is_named_by_its_groups(field):
     assert "Check that TARGET is a measurement" not in result.log
 
 
-def test_two_named_sites_are_pointed_out_without_a_doubt():
-    source = layer([*XY, *XY + 9e4], value=np.r_[VALUE, VALUE], farm=["Hill"] * 80 + ["Dale"] * 80)
+@pytest.mark.parametrize("name", ["farm", "zone"])
+def test_two_named_sites_are_pointed_out_without_a_doubt(name):
+    source = layer([*XY, *XY + 9e4], value=np.r_[VALUE, VALUE], **{name: ["Hill"] * 80 + ["Dale"] * 80})
     result = run(source)
-    assert "'Hill' in field 'farm'" in result.warnings
+    assert f"'Hill' in field '{name}'" in result.warnings
     assert "projection" not in result.warnings
     assert result["VERDICT"] == "good"
 
@@ -189,6 +218,9 @@ def test_a_field_called_z_comes_before_the_height_and_other_points_are_checked_b
     same(run(with_heights(z=AGAIN), "gscp", TARGET="Z").bounds, run(samples(value=AGAIN), "gscp").bounds)
     checks = with_heights(XY[:20] + 5, VALUE[:20] + 5000)
     assert run(with_heights(), "gscp", TARGET="Z", LOCATIONS=checks).table["pi_covered"] == [0] * 20
+    assert run(with_heights(z=AGAIN), "gscp", TARGET="z", USE_Z=True, LOCATIONS=checks).table["pi_covered"] == [0] * 20
+    flat = with_heights(XY[:20] + 5, np.zeros(20))
+    assert run(with_heights(), "gscp", TARGET="Z", LOCATIONS=flat).table["pi_covered"] == [None] * 20
     refused(samples(), "without a height", TARGET="Z")
 
 
@@ -229,6 +261,9 @@ def test_a_temperature_may_fall_below_zero_though_no_reading_does(tmp_path, vall
 def test_an_assumed_floor_that_binds_below_all_the_readings_draws_a_warning(tmp_path, valley):
     source, given = valley
     assert "only assumed to be the lowest" in make(tmp_path / "a", source, **given).warnings
+    warmth = np.array(table(source)["value"])
+    at_zero = layer([own.geometry().asWkt() for own in source.getFeatures()], value=warmth - warmth.min())
+    assert "only assumed to be the lowest" in make(tmp_path / "zero", at_zero, **given).warnings
     assert "assumed" not in make(tmp_path / "b", source, MINIMUM=0, **given).warnings
     skewed = np.exp((VALUE - VALUE.mean()) / 200)
     assert "assumed" not in make(tmp_path / "c", samples(value=skewed), MODEL="auto").warnings

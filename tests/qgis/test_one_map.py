@@ -9,7 +9,7 @@ import pytest
 from helpers import QUICK, SOUTH, UTM, WEST, Feedback, Run, cells, layer, raster, rectangle, table
 from map_helpers import make
 from qgis.core import QgsApplication, QgsProcessingContext, QgsRenderContext, QgsVectorLayer
-from qgis.PyQt.QtCore import QDate
+from qgis.PyQt.QtCore import QDate, QDateTime
 from spatial_conformal.algorithms.questions.sheet import themes
 from spatial_conformal.algorithms.study.reading import StudyFile
 from spatial_conformal.core.report.drawing.small_map import SmallMap
@@ -135,6 +135,22 @@ def test_daily_readings_are_not_taken_for_one_round(tmp_path):
     source = layer(np.tile(WELLS, (4, 1)) + CORNER, value=READINGS, day=days)
     made = make(tmp_path, source, TIME_FIELD="day", TIME="2024-06-03", THRESHOLD=50, MASK=rectangle(*SITE))
     assert sum(table(made["LIMITS"])["pi_count"]) == 60
+
+
+def test_a_round_of_a_fortnight_is_shown_whole(tmp_path):
+    days = [QDate(2023 + row // 60, 6, 3 + row % 14) for row in range(120)]
+    source = layer(np.tile(WELLS, (2, 1)) + CORNER, value=READINGS[120:], day=days)
+    made = make(tmp_path, source, TIME_FIELD="day")
+    assert made.table["pi_shown"] == [0] * 60 + [1] * 60
+    assert "as one round, from 2024-06-03 to 2024-06-16" in made.log
+
+
+def test_replicates_a_minute_apart_are_one_visit(tmp_path):
+    rounds, wells, replicates = np.indices((2, 20, 3)).reshape(3, -1)
+    minutes = (7 * 1440 * rounds + 20 * wells + replicates).tolist()
+    times = [QDateTime(2024, 6, 3, 8, 0).addSecs(60 * own) for own in minutes]
+    source = layer(WELLS[wells] + CORNER, value=READINGS[:120] + wells, taken=times)
+    assert make(tmp_path, source, TIME_FIELD="taken").table["pi_shown"] == rounds.tolist()
 
 
 #: A bank 2 km long and 20 m across, measured from south to north. All of its 4 ha are far above 5.

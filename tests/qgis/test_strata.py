@@ -95,3 +95,18 @@ def test_strata_too_small_to_compare_draw_a_warning():
 )
 def test_strata_that_cannot_serve_are_refused(given, words):
     refused(source(), words, **given())
+
+
+def test_plots_smaller_than_a_cell_keep_their_own_stratum(tmp_path):
+    rng = np.random.default_rng(1)
+    corners = np.vstack([[(10, 10), (9990, 9990)], 100 * rng.integers(5, 95, (6, 2)) + 10])
+    corners[0] = 35  # This one holds the centre of a cell.
+    level = np.tile([100, 20], 4)
+    plots = fields([(x, y, x + 30, y + 30) for x, y in corners.tolist()], soil=["a", "b"] * 4)
+    places = np.repeat(corners, 8, axis=0) + 30 * rng.random((64, 2))
+    samples = layer(places + CORNER, value=np.repeat(level, 8) + rng.normal(0, 2, 64))
+    extent = f"{WEST},{WEST + 10_100},{SOUTH},{SOUTH + 10_100}"
+    given = {"MASK": plots, "STRATA": plots, "STRATA_FIELD": "soil", "EXTENT": extent, "THRESHOLD": 60, "MODEL": "auto"}
+    question = {"STUDY": make(tmp_path, samples, **given)["STUDY"], "OUTPUT": "memory:"}
+    assert Run("zonal", question | {"ZONES": plots}).column("pi_mean") == pytest.approx(level, abs=4)
+    assert Run("limits", question)["EXCEEDING"] == pytest.approx(4 * 0.09, rel=0.03)
