@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from qgis.core import QgsApplication
@@ -34,9 +35,12 @@ class SpatialConformalPlugin:
             from .algorithms.desktop.badges import Badges
             from .algorithms.desktop.layer_menu import LayerMenu
             from .algorithms.desktop.menu import Menu
-            from .algorithms.desktop.report_names import ReportNames
 
-            self._desktop += [Menu(), LayerMenu(), Badges(), ReportNames()]
+            self._desktop += [Menu(), LayerMenu(), Badges()]
+            with suppress(ImportError, AttributeError):  # It uses a private part of Processing, which QGIS may move.
+                from .algorithms.desktop.report_names import ReportNames
+
+                self._desktop.append(ReportNames())
 
     def unload(self) -> None:
         while self._desktop:

@@ -57,7 +57,7 @@ def run(call: Call) -> dict[str, Any]:
 
         contents = _contents(call, staging, fitted, files.paths)
         _write_definition(definition, contents, crs)
-        listing = files.listing(call.progress.part(_REPORT_WRITTEN, _REPORT_WRITTEN))
+        listing = files.record(call.progress.part(_REPORT_WRITTEN, _REPORT_WRITTEN))
         outputs.write_study(fitted, {"files": listing})
         results = staging.commit(fitted.verdict) | {"FOLDER": str(folder), "LAYERS": str(files.paths["LAYERS"])}
 

@@ -27,7 +27,7 @@ from .group import ANSWER, FIRST_LINE, Contents, deliver, group_of, nodes_of
 from .notices import Notice
 from .styles import Style
 
-_RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
+_SETTINGS = "Processing/Configuration"
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,8 @@ _waiting: set[_Step] = set()
 def _is_grouped(context: Any) -> bool:
     """Say whether the user has a group for results. From QGIS 3.32, a model may name one too."""
     arriving = context.layersToLoadOnCompletion().values()
-    return any([QgsSettings().value(_RESULTS_GROUP), *(getattr(details, "groupName", "") for details in arriving)])
+    chosen = QgsSettings().value(f"{_SETTINGS}/RESULTS_GROUP_NAME")
+    return any([chosen, *(getattr(details, "groupName", "") for details in arriving)])
 
 
 def _dress(look: Look, stack: _Stack, notice: Notice, layer: Any, project: Any, context: Any) -> None:

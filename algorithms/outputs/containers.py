@@ -20,6 +20,7 @@ from osgeo import gdal, ogr
 from ...core.errors import InputError
 from ..i18n import tr
 from ..run.gdal_errors import checked, close
+from ..run.locks import is_locked
 from . import stored_styles
 from .file_writer import as_list, column_options
 from .formats import GEOPACKAGE, Format
@@ -39,9 +40,9 @@ def may_be_database(path: Path) -> bool:
     return path.is_file() and path.stat().st_size >= _HEADER_BYTES
 
 
-def has_journal(path: Path) -> bool:
-    """Say whether some program has a database open for changes."""
-    return any(Path(f"{path}{ending}").exists() for ending in ("-wal", "-journal"))
+def is_in_use(path: Path) -> bool:
+    """Say whether some program has a database open: for changes, or on Windows in any way."""
+    return any(Path(f"{path}{ending}").exists() for ending in ("-wal", "-journal")) or is_locked(path)
 
 
 def _open(path: str | Path, form: Format) -> Any:
@@ -99,6 +100,20 @@ def add_style(path: Path, form: Format, table: str, qml: str, problem: str) -> N
             del database
 
 
+def style_of(path: Path, table: str) -> str:
+    """Return the style that ``add_style`` stored in a GeoPackage, or ""."""
+    with checked(tr("'{}' could not be read").format(path)):
+        return stored_styles.find(gdal.OpenEx(str(path), gdal.OF_VECTOR, [GEOPACKAGE.driver]), table)
+
+
+def copy_database(path: str, copy: Path, problem: str) -> None:
+    """Copy a GeoPackage with all that has been saved to it. Some of that may still be in its journal."""
+    literal = "'" + str(copy).replace("'", "''") + "'"
+    with checked(problem):
+        database = _open(path, GEOPACKAGE)
+        database.ExecuteSQL(f"VACUUM INTO {literal}")
+
+
 @contextmanager
 def replacing_tables(
     staged: Path, path: str, form: Format, tables: dict[str, str], problem: str
@@ -116,6 +131,7 @@ def replacing_tables(
         if target.StartTransaction():
             raise RuntimeError(tr("another program is writing to it"))
     try:
+        _shut_out_others(target, problem)
         for table, qml in tables.items():
             _replace(source.GetLayerByName(table), target, form, table, problem)
             if qml:
@@ -138,6 +154,21 @@ def replacing_tables(
         with suppress(InputError), checked(problem):
             close(target)
             del source, target
+
+
+def _shut_out_others(database: Any, problem: str) -> None:
+    """Start the open transaction anew, with all its locks.
+
+    GDAL's own would meet another program's query only at its end, when other files have been changed for good.
+    """
+    try:
+        with checked(problem):
+            database.ExecuteSQL("END")
+            database.ExecuteSQL("BEGIN EXCLUSIVE")
+    except InputError as error:
+        if "locked" not in str(error):
+            raise
+        raise InputError(tr("{}, because another program is reading or writing it.").format(problem)) from None
 
 
 def _replace(rows: Any, target: Any, form: Format, table: str, problem: str) -> None:
@@ -172,10 +203,20 @@ def _working_views(database: Any) -> set[str]:
 
 def _drop(database: Any, table: str, problem: str) -> None:
     with checked(problem):
-        if database.GetLayerByName(table) is not None:  # Asking for a table without geometry also lists it.
+        if (rows := database.GetLayerByName(table)) is not None:  # Asking for one without geometry also lists it.
+            _add_old_triggers(database, rows)
             names = [database.GetLayer(number).GetName().lower() for number in range(database.GetLayerCount())]
             if database.DeleteLayer(names.index(table.lower())):
                 raise RuntimeError(tr("the old table could not be removed"))
+
+
+def _add_old_triggers(database: Any, rows: Any) -> None:
+    """Let a GDAL before 3.7.1 drop a table of GeoPackage 1.4. It insists on two triggers that this version lacks."""
+    prefix = f"rtree_{rows.GetName()}_{rows.GetGeometryColumn()}_update"
+    triggers = _select(database, "SELECT name, tbl_name FROM sqlite_master WHERE type = 'trigger'")
+    if table := triggers.get(f"{prefix}5".lower()):
+        for name in map(quoted, (f"{prefix}1", f"{prefix}3")):
+            database.ExecuteSQL(f"CREATE TRIGGER IF NOT EXISTS {name} DELETE ON {quoted(table)} BEGIN SELECT 0; END")
 
 
 def _copy(rows: Any, target: Any, form: Format, table: str, problem: str) -> None:

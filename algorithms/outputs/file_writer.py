@@ -13,6 +13,7 @@ from qgis.PyQt import sip
 
 from ..i18n import tr
 from ..run.gdal_errors import checked
+from ..run.locks import move, patiently
 from .formats import GEOPACKAGE, SQLITE, Format
 from .table import Table, failure, fill
 
@@ -67,7 +68,7 @@ def write_file(
         made = [file for file in path.parent.iterdir() if file.name.startswith(path.name)]
         if len(made) != 1:
             raise failure(problem, tr("no file of that name was made"))
-        made[0].rename(path)
+        move(made[0], path)
     if form.driver in DRIVERS:
         remove_marks(path)
     if form.readable:
@@ -92,7 +93,7 @@ def _read_back(path: Path, name: str, table: Table, problem: str) -> None:
         rows, names = next((entry for entry in found if entry[0]), (0, []))  # A GPX file has empty layers too.
         del layers, stored
     for file in set(path.parent.iterdir()) - before:  # Some readers leave an index behind.
-        file.unlink()
+        patiently(file.unlink)
     if rows != table.rows:
         reason = tr("{:,} of {:,} rows were stored: the disk is full, or the format cannot hold them")
         raise failure(problem, reason.format(rows, table.rows))
@@ -120,4 +121,4 @@ def remove_marks(path: Path) -> None:
             return
     with path.open("rb") as lines, plain.open("wb") as copy:
         copy.writelines(line.replace(mark, b"") for line in lines)
-    plain.replace(path)
+    move(plain, path)

@@ -93,7 +93,7 @@ class FileDestination:
             )
             raise InputError(text.format(self._name, self._table, self._path))
         # Moving a database from under a program that has it open would part it from its journal.
-        in_use = containers.has_journal(self._path) or bool(loaded.showing(self._call, self._path))
+        in_use = containers.is_in_use(self._path) or bool(loaded.showing(self._call, self._path))
         return containers.may_be_database(self._path) and (self._named or bool(kept) or in_use)
 
     def rehearse(self, sample: Table) -> None:
@@ -102,6 +102,8 @@ class FileDestination:
         try:
             problem = tr("{} cannot be written as a {} file, so choose another format, such as .gpkg")
             problem = problem.format(self._name, self._path.suffix)
+            if self.format.driver == GEOPACKAGE.driver:
+                problem = self._problem
             write_file(folder / self._path.name, self.format, self._table, sample, self._call.context, problem)
             for file in () if self._shared else folder.iterdir():  # Only now are a format's companion files known.
                 self._staging.check_replaceable(self._name, self._path.with_name(file.name))

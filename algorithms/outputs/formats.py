@@ -34,7 +34,8 @@ class Format:
         return self.driver in ("GPKG", "SQLite")
 
 
-GEOPACKAGE = Format("GPKG", key="fid", geometry="geom")
+#: From 3.11 GDAL would write version 1.4, whose spatial index it could not handle before 3.7.1.
+GEOPACKAGE = Format("GPKG", {"VERSION": "1.2"}, key="fid", geometry="geom")
 SQLITE = Format("SQLite", {}, {"LAUNDER": "NO", "SRID": ""}, key="ogc_fid", geometry="geometry")
 SHAPEFILE = Format("ESRI Shapefile")
 _GEOJSON = Format("GeoJSON", crs="code")

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsDataProvider,
     QgsLayerTreeLayer,
     QgsMapLayer,
     QgsRasterLayer,
@@ -25,6 +24,7 @@ from ..i18n import tr
 from ..run.layer_info import LayerInfo
 from ..run.scratch import is_temporary
 from .inputs import same_file
+from .loaded import point_at
 from .stored_styles import parsed
 
 #: The custom properties of a node. A layer's has the first four, and a group's has the title and the last three.
@@ -213,9 +213,7 @@ def _update(node: Any, member: Member) -> None:
     layer = node.layer()
     old = given(node, STYLE)
     if not (layer.isValid() and same_file(file_of(node), member.path)):
-        options = QgsDataProvider.ProviderOptions()
-        options.transformContext = layer.transformContext()
-        layer.setDataSource(member.source(), layer.name(), member.provider, options)
+        point_at(layer, member.source(), member.provider)
     if layer.name() == given(node, TITLE):
         layer.setName(member.title)
     member.mark(node)

@@ -56,9 +56,10 @@ class Inputs:
     def includes(self, path: Path) -> bool:
         return any(same_file(file, path) for file, _ in self._files)
 
-    def allow(self, path: Path, tables: Collection[str]) -> None:
-        """Let some tables of a file be replaced although they are inputs."""
-        self._files = [(file, own) for file, own in self._files if not (own in tables and same_file(file, path))]
+    def allow(self, path: Path, tables: Collection[str] | None = None) -> None:
+        """Let a file, or only some of its tables, be replaced although they are inputs."""
+        allowed = [(file, own) for file, own in self._files if tables is None or own in tables]
+        self._files = [entry for entry in self._files if not (entry in allowed and same_file(entry[0], path))]
 
     def refuse(self, name: str, path: Path, table: str = "") -> None:
         """Stop if a file, or one table of it, is an input."""

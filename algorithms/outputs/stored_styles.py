@@ -33,12 +33,16 @@ def _exported(layer: Any, style: Style) -> str:
     return str(document.toString())
 
 
+def one_cell(bands: int) -> str:
+    """Return the source of a raster that needs no file."""
+    return _ONE_CELL.format('<VRTRasterBand dataType="Float32"/>' * bands)
+
+
 def of_raster(style: Style, bands: int) -> str:
     """Return a raster's style as QML. It is made on a stand-in, so that no output has to be opened."""
     options = QgsRasterLayer.LayerOptions(False)
     options.skipCrsValidation = True
-    stand_in = _ONE_CELL.format('<VRTRasterBand dataType="Float32"/>' * bands)
-    return _exported(QgsRasterLayer(stand_in, "", "gdal", options), style)
+    return _exported(QgsRasterLayer(one_cell(bands), "", "gdal", options), style)
 
 
 def of_table(style: Style, fields: Any, kind: Any) -> str:
@@ -70,6 +74,12 @@ def only_ours(database: Any) -> bool:
     """Say whether a database's table of styles holds none of the user's."""
     styles = database.GetLayerByName(TABLE)
     return styles is not None and _usable(styles) and all(row["styleName"] == _NAME for row in styles)
+
+
+def find(database: Any, table: str) -> str:
+    """Return the plugin's style of a table in an open database, or ""."""
+    styles = database.GetLayerByName(TABLE) or ()
+    return next((row["styleQML"] for row in styles if (row["f_table_name"], row["styleName"]) == (table, _NAME)), "")
 
 
 def _usable(styles: Any) -> bool:

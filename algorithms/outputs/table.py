@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from qgis.core import QgsFeature, QgsFeatureSink, QgsFields, QgsWkbTypes
 
-from ...core.errors import InputError
+from ..run.gdal_errors import FileError
 from ..run.secrets import without_secrets
 from .formats import Format
 from .styles import Style
@@ -42,8 +42,8 @@ class Destination(Protocol):
         """Write the table so that it appears at the commit, and set the result. A file keeps the style too."""
 
 
-def failure(problem: str, reason: str) -> InputError:
-    return InputError(f"{problem} ({without_secrets(' '.join(reason.split()))}).")
+def failure(problem: str, reason: str) -> FileError:
+    return FileError(f"{problem} ({without_secrets(' '.join(reason.split()))}).")
 
 
 def fill(sink: Any, features: Iterable[QgsFeature], problem: str) -> None:

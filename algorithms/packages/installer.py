@@ -7,7 +7,6 @@ installed package is shown to pip as an empty wheel. pip chooses versions that f
 from __future__ import annotations
 
 import re
-import shutil
 import sysconfig
 import zipfile
 from collections.abc import Iterator
@@ -16,7 +15,8 @@ from pathlib import Path
 from typing import Callable
 
 from ...core.errors import InputError
-from ..run.scratch import new_folder
+from ..run.locks import move
+from ..run.scratch import WorkFolder, new_folder
 from . import advice, needs
 from .interpreter import Interpreter
 from .needs import Group, Versions
@@ -110,8 +110,11 @@ class Installer:
             raise InputError(f"Nothing was installed, because {reason}.")
         for folder in (self._home, target.parent):
             folder.mkdir(parents=True, exist_ok=True)
+        for work in WorkFolder.abandoned(self._home):
+            work.remove()
         for pinned in plans(group, found):
-            scratch = new_folder(self._home)
+            work = WorkFolder.make(self._home)
+            scratch = work.path
             try:
                 wheels, printed = self.download(needs.requirements(group, found), pinned, scratch)
                 if wheels is not None:
@@ -128,7 +131,7 @@ class Installer:
                 elif _OFFLINE.search(printed):
                     break
             finally:
-                shutil.rmtree(scratch, ignore_errors=True)
+                work.remove()
         raise InputError(_explain(names, printed))
 
     def _try(self, group: Group, wheels: list[Path], folder: Path, paths: list[str]) -> tuple[bool, str]:
@@ -143,20 +146,29 @@ class Installer:
 
 
 def _swap(packages: Path, target: Path) -> None:
+    old = packages.with_name("old")
     try:
         if target.exists():
-            target.rename(packages.with_name("old"))
+            move(target, old)
     except OSError:
         raise InputError(
             f"The packages in {target} are in use: close QGIS, delete that folder, and run this again."
         ) from None
-    packages.rename(target)
+    try:
+        move(packages, target)
+    except OSError as error:
+        if old.exists():
+            move(old, target)
+        raise InputError(
+            f"The new packages could not be moved to {target} ({error.strerror}). A virus scanner may still be reading "
+            "them: run this again."
+        ) from None
 
 
 def _swap_back(packages: Path, target: Path) -> None:
-    target.rename(packages)
+    move(target, packages)
     if (old := packages.with_name("old")).exists():
-        old.rename(target)
+        move(old, target)
 
 
 def _explain(names: list[str], printed: str) -> str:

@@ -15,9 +15,13 @@ from ...core.errors import InputError
 warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
 
 
+class FileError(InputError):
+    """A driver could not read or write. Its own reason may hide the cause, such as a full disk."""
+
+
 @contextmanager
 def checked(problem: str) -> Iterator[None]:
-    """Raise ``InputError`` with ``problem`` and GDAL's reason if a GDAL call inside fails."""
+    """Raise ``FileError`` with ``problem`` and GDAL's reason if a GDAL call inside fails."""
     failures: list[str] = []
     gdal.PushErrorHandler(lambda level, _, text: failures.append(text) if level >= gdal.CE_Failure else None)
     try:
@@ -31,7 +35,7 @@ def checked(problem: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
     if failures:
-        raise InputError(f"{problem} ({' '.join(failures[0].split())}).")
+        raise FileError(f"{problem} ({' '.join(failures[0].split())}).")
 
 
 def close(dataset: Any) -> None:

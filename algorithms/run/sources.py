@@ -38,6 +38,8 @@ from .layer_info import LayerInfo
 from .secrets import without_folders, without_secrets
 
 _TABLE_OF_GEOPACKAGE = re.compile(r'GPKG:"?(?P<path>.+?)"?:(?P<table>[^:/\\]+)')
+#: A folder's name may have a bar in it too.
+_OPTIONS_OF_SOURCE = re.compile(r"\|(layername=|layerid=|subset=|geometrytype=|option:|[^/\\.]*$).*", re.IGNORECASE)
 _FOUR_NUMBERS = re.compile(r"[-+\d.eE,\s]+(\[\])?")
 
 
@@ -303,7 +305,7 @@ def _file(arguments: Arguments, value: Any) -> str:
         value = QgsProcessingUtils.mapLayerFromString(value, arguments.context, False) or value
     if isinstance(value, QgsMapLayer):
         return LayerInfo.of(value).file or str(value.name())
-    return str(value).partition("|")[0]
+    return _OPTIONS_OF_SOURCE.sub("", str(value))
 
 
 def _shown(arguments: Arguments, value: Any, is_source: bool = True) -> str:

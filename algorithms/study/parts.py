@@ -9,6 +9,8 @@ from pathlib import Path
 
 #: The study's name in the folder. Unlike the other files, it never gives way to another.
 STUDY = "study.gpkg"
+#: The name under which a run locks the whole folder.
+FOLDER_LOCK = "map"
 #: Each file's name by the id of its output. The layers come first, from the top down.
 PARTS = {
     "OUTPUT": "other_points.gpkg",
@@ -31,8 +33,13 @@ SHOWN = ("OUTPUT", "SAMPLES", "PREDICTION_RASTER")
 
 def names_for(output: str) -> Iterator[str]:
     """Yield a file's usual name, and then those that it takes if that one is in use."""
-    usual = Path(PARTS[output])
-    yield usual.name
+    return numbered(PARTS[output])
+
+
+def numbered(name: str) -> Iterator[str]:
+    """Yield the name of a file, and then that name with each number from 2."""
+    usual = Path(name)
+    yield name
     yield from (f"{usual.stem}_{number}{usual.suffix}" for number in count(2))
 
 

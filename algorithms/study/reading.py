@@ -34,9 +34,23 @@ def facts_of(path: str | Path) -> dict[str, Any]:
     return facts if isinstance(facts.get("format"), int) else {}
 
 
+def columns_of(path: str | Path) -> dict[str, list[str]]:
+    """Return each table that a study's run wrote, except its facts, with the columns. Any other is the user's."""
+    columns = {SETTINGS: ["name", "value"]}
+    for name, record in _pairs(str(path), SETTINGS).items():
+        if name in ENTRIES and ENTRIES[name].table:
+            with suppress(KeyError, TypeError):  # It was not given, or its record is damaged.
+                columns[ENTRIES[name].table] = [str(field["column"]) for field in record["fields"]]
+    return columns
+
+
 def files_of(path: str | Path) -> list[dict[str, Any]]:
     """Return the ``output``, the ``name`` and the ``sha256`` of each file that a map wrote beside its study."""
-    files = facts_of(path).get("files")
+    return listed_files(facts_of(path).get("files"))
+
+
+def listed_files(files: Any) -> list[dict[str, Any]]:
+    """Return those entries of a stored list that name a file in the same folder."""
     listed = files if isinstance(files, list) else []
     return [file for file in listed if isinstance(file, dict) and _is_plain_name(file.get("name"))]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from ...core.errors import InputError
 from ...core.report.wording import listed
 from ..i18n import tr
@@ -9,7 +11,8 @@ from ..metadata import plugin_version
 from ..run.call import Call
 from ..run.compat import is_null
 from ..run.sources import RasterSource
-from . import values
+from . import fingerprints, values
+from .completion import complete_map
 from .contents import ENTRIES, Stored
 from .reading import StudyFile, study_of
 
@@ -18,6 +21,7 @@ def recall(call: Call) -> StudyFile | None:
     """If the input STUDY is given, supply its settings and layers to the call, and return it."""
     if "STUDY" not in call.sources.files:
         return None
+    complete_map(call, Path(call.sources.files["STUDY"]).absolute().parent)
     study = StudyFile(study_of(call.sources.files["STUDY"]))
     supplied = {}
     for name, entry in ENTRIES.items():
@@ -26,7 +30,14 @@ def recall(call: Call) -> StudyFile | None:
         supplied[name] = (_layer if entry.kind == "layer" else _setting)(call, study, name, entry)
     supplied |= _rasters(call, study)
     call.supply({name: value for name, value in supplied.items() if name in study.settings})
-    call.note(tr("The observations and the map's settings are those of the study."))
+    if changed := fingerprints.changed_rows(study.path, call.progress.check):
+        text = tr(
+            "The study was changed after its map was made, in {}. These results follow the changes, so they may not "
+            "agree with the map. To bring the map up to date, make it again from the changed data."
+        )
+        call.warn(text.format(listed(map(_quoted, changed))))
+    else:
+        call.note(tr("The observations and the map's settings are those of the study."))
     if (version := study.facts.get("plugin_version")) != plugin_version():
         text = tr(
             "The study was made by Spatial Conformal {}, and this is {}. The results may differ a little from its "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,6 @@ from ...core.errors import InputError
 from ...core.progress import Progress
 from ..i18n import tr
 from ..metadata import plugin_version
-from ..outputs import containers, loaded
 from ..outputs.file_writer import write_file
 from ..outputs.formats import GEOPACKAGE
 from ..outputs.inputs import same_file
@@ -25,11 +23,10 @@ from ..run.compat import new_field
 from ..run.scratch import is_temporary
 from ..survey.reading import SurveyReader
 from ..survey.survey import Survey
-from . import rasters, tables, values
-from .contents import ENTRIES, FACTS, FORMAT, LAYER_TABLES, SETTINGS
-from .reading import facts_of
-
-_TABLES = [*LAYER_TABLES, FACTS, SETTINGS]
+from . import fingerprints, rasters, tables, values
+from .contents import ENTRIES, FACTS, FORMAT, SETTINGS
+from .place import StudyPlace
+from .reading import files_of
 
 
 def _pairs(items: dict[str, Any]) -> Table:
@@ -48,7 +45,6 @@ class StudyOutput:
 
     def __init__(self, call: Call, staging: Staging, reader: SurveyReader, progress: Progress) -> None:
         self._call = call
-        self._staging = staging
         self._reader = reader
         self._given = call.read("FileOutput", "STUDY")
         if not self._given:
@@ -57,25 +53,19 @@ class StudyOutput:
             raise InputError(tr("STUDY is written as a GeoPackage, so '{}' must end in .gpkg.").format(self._given))
         self._path = Path(os.path.realpath(self._given))
         staging.inputs.refuse("STUDY", self._path)
-        self._staged = staging.claim("STUDY", self._given, FACTS if self._is_shared() else "")
+        self._place = StudyPlace(call, staging, self._given)
+        if not call.has("FOLDER"):
+            self._refuse_map()
         staging.results["STUDY"] = self._given
         for name, entry in ENTRIES.items():
             if entry.kind == "layer" and call.raw(name) is not None:
                 reader.layer_of(name).hold(progress)
 
-    def _spelling(self) -> str:
-        return loaded.spelling(self._call, self._path) or self._given
-
-    def _is_shared(self) -> bool:
-        """Say whether only the study's own tables may be replaced. Stop if the file is something else."""
-        if not self._path.is_file() or not self._path.stat().st_size:
-            return False
-        if not facts_of(self._spelling()):
-            text = tr("The study would replace '{}', which is not a study: move that file, or choose another place.")
-            raise InputError(text.format(self._path))
-        loaded.refuse_if_edited("STUDY", loaded.showing(self._call, self._path))
-        others = set(containers.contents(self._spelling(), GEOPACKAGE)) - set(_TABLES)
-        return bool(others or loaded.spelling(self._call, self._path) or containers.has_journal(self._path))
+    def _refuse_map(self) -> None:
+        """Stop if the file is a map's study. The files beside it would then be of another fit."""
+        if any(self._path.with_name(file["name"]).exists() for file in files_of(self._place.spelling())):
+            text = tr("STUDY '{}' is the study of the map in that folder, and must agree with it: choose another file.")
+            raise InputError(text.format(self._given))
 
     def write(self, survey: Survey, facts: dict[str, Any], progress: Progress) -> None:
         """Write the study, with some more facts of the run."""
@@ -93,12 +83,15 @@ class StudyOutput:
                 settings[name] = self._rasters(name, survey, progress)
             else:
                 settings[name] = values.given(call, name, entry.kind)
+        for name, table in (written | {SETTINGS: _pairs(settings)}).items():
+            self._add(name, table)
         own = {"format": FORMAT, "plugin_version": plugin_version(), "algorithm": call.algorithm.name()}
-        written |= {FACTS: _pairs(own | facts), SETTINGS: _pairs(settings)}
-        problem = tr("The study '{}' could not be written").format(self._given)
-        for name, table in written.items():
-            write_file(self._staged, GEOPACKAGE, name, table, call.context, problem, add=self._staged.exists())
-        self._staging.before_commit(self._path, partial(self._settle, problem))
+        own["tables"] = fingerprints.of_study(str(self._place.staged), progress.check)
+        self._add(FACTS, _pairs(own | facts))
+
+    def _add(self, name: str, table: Table) -> None:
+        staged = self._place.staged
+        write_file(staged, GEOPACKAGE, name, table, self._call.context, self._place.problem, add=staged.exists())
 
     def _layer(self, name: str, table: str, progress: Progress) -> tuple[Table, dict[str, Any]]:
         source = self._call.sources.vector(name)
@@ -121,15 +114,3 @@ class StudyOutput:
                 text = tr("Raster '{}' is a temporary file, and the study will not work once QGIS has deleted it.")
                 self._call.warn(text.format(records[-1]["name"]) + tr(" Save the raster, and run this again."))
         return records
-
-    def _settle(self, problem: str) -> None:
-        """Decide, from what the file holds now, whether it is replaced or only the study's tables in it."""
-        shared = self._is_shared()
-        self._staging.reclaim(self._staged, FACTS if shared else "")
-        if shared:
-            self._staging.in_transaction(
-                containers.replacing_tables(
-                    self._staged, self._spelling(), GEOPACKAGE, dict.fromkeys(_TABLES, ""), problem
-                )
-            )
-            self._staging.reopen_whole(self._path)

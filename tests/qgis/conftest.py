@@ -10,6 +10,7 @@ from qgis.core import QgsMapLayer, QgsProject
 from qgis.PyQt import sip
 from spatial_conformal import classFactory
 from spatial_conformal.algorithms.mapping import models
+from windows_locks import as_on_windows
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -94,6 +95,12 @@ def locked(monkeypatch):
 
     monkeypatch.setattr(os, "replace", guarded)
     return paths
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """No file that this process has open can be renamed or replaced."""
+    monkeypatch.setattr(os, "replace", as_on_windows(os.replace))
 
 
 @pytest.fixture(scope="session")

@@ -47,7 +47,7 @@ def repository(tmp_path):
 
 
 def test_the_zip_in_a_new_profile_sets_itself_up_and_runs(tmp_path):
-    options = ["--output", tmp_path, "--tracker", "https://example.org/a%20b"]
+    options = ["--output", tmp_path, "--tracker", "https://example.org/a%20b", "--email", "maps@example.org"]
     subprocess.run([sys.executable, ROOT / "scripts" / "build_zip.py", *options], check=True)
     profile = Profile(tmp_path / "qgis", linked=False, packages=False)
     (path,) = tmp_path.glob("spatial_conformal-*.zip")
@@ -60,6 +60,7 @@ def test_the_zip_in_a_new_profile_sets_itself_up_and_runs(tmp_path):
     metadata = configparser.ConfigParser()
     metadata.read(profile.plugins / "spatial_conformal" / "metadata.txt")
     assert metadata["general"]["tracker"] == "https://example.org/a%20b"
+    assert metadata["general"]["email"] == "maps@example.org"
     assert "repository" not in metadata["general"]
 
     status, printed = profile.run("lscp", **JOB, CALIBRATION="split")
@@ -77,6 +78,18 @@ def test_the_zip_in_a_new_profile_sets_itself_up_and_runs(tmp_path):
     assert not {"numpy", "scipy", "matplotlib", "jinja2"} & installed(profile)
     check_main_job(profile)
     assert profile.run("lscp", **JOB, CALIBRATION="split", MODEL="knn", NEIGHBORS=5)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [([], "plugin.py:1: Base64 High Entropy String"), (["--email", "nobody"], "one address")]
+)
+def test_no_zip_is_built_that_the_plugin_repository_would_block(options, words, repository):
+    plugin = repository / "plugin.py"
+    plugin.write_text('KEY = "Processing/Configuration/RESULTS_GROUP_NAME"\n' + plugin.read_text())
+    done = subprocess.run([sys.executable, repository / "scripts" / "build_zip.py", *options], capture_output=True)
+    assert done.returncode
+    assert words in done.stderr.decode()
+    assert not (repository / "dist").exists()
 
 
 def test_a_clone_sets_itself_up_around_an_older_scikit_learn(tmp_path, repository):

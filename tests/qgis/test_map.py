@@ -25,21 +25,11 @@ from helpers import (
     snapshot,
     table,
 )
-from map_helpers import SMALL, limits, make, names, tree
-from qgis.core import QgsApplication, QgsLayerDefinition, QgsProcessingException, QgsRasterLayer, QgsVectorLayer
+from map_helpers import SMALL, USUAL, limits, make, names, refusal, tree
+from qgis.core import QgsApplication, QgsLayerDefinition, QgsRasterLayer, QgsVectorLayer
 from spatial_conformal.algorithms.parameters import is_advanced
 from spatial_conformal.algorithms.study.reading import StudyFile, facts_of
 from zone_helpers import box, zones
-
-USUAL = {"study.gpkg", "samples.gpkg", "contours.gpkg", "report.html", "map.qlr"}
-USUAL |= {f"{name}.tif" for name in ("prediction", "width", "lower", "upper", "flags")}
-
-
-def refusal(folder, source=None, feedback=None, **settings):
-    with pytest.raises(QgsProcessingException) as failure:
-        make(folder, source, feedback, **settings)
-    assert "\n" not in str(failure.value).strip()
-    return str(failure.value)
 
 
 def definitions(name):

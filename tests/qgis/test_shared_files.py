@@ -28,7 +28,7 @@ from helpers import (
 )
 from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsVectorLayer
-from spatial_conformal.algorithms.outputs.staging import turn_at
+from spatial_conformal.algorithms.run.locks import turn_at
 
 _ASK = """
 import sqlite3, sys

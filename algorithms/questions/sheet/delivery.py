@@ -17,9 +17,11 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ....core.errors import InputError
 from ...i18n import tr
+from ...outputs.file_writer import as_list
+from ...outputs.formats import GEOPACKAGE
 from ...run.compat import new_field
+from ...run.gdal_errors import FileError
 from .page import compose
 from .themes import Content, Theme
 
@@ -67,7 +69,7 @@ def export(content: Content, paper: str, transforms: Any, path: Path) -> None:
         sip.delete(layout)  # Before its project, which the garbage collector does not know.
     # Qt does not report a write that failed.
     if outcome != QgsLayoutExporter.ExportResult.Success or b"%%EOF" not in path.read_bytes()[-32:]:
-        raise InputError(tr("'{}' could not be written: check the free disk space.").format(path.name))
+        raise FileError(tr("'{}' could not be written: check the free disk space.").format(path.name))
 
 
 def _numbered(name: str, pattern: str) -> Iterator[str]:
@@ -84,14 +86,15 @@ def store_layers(content: Content, transforms: Any, path: Path) -> None:
     """Write each theme as a table of a new GeoPackage."""
     for number, theme in enumerate(content.themes):
         options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName = "GPKG"
+        options.driverName = GEOPACKAGE.driver
+        options.datasourceOptions = as_list(GEOPACKAGE.dataset_options)
         options.layerName = theme.name
         if number:
             options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
         layer = _in_memory(theme, content.crs)
         failure, reason, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, str(path), transforms, options)
         if failure != QgsVectorFileWriter.WriterError.NoError:
-            raise InputError(tr("'{}' could not be written ({}).").format(path.name, " ".join(reason.split())))
+            raise FileError(tr("'{}' could not be written ({}).").format(path.name, " ".join(reason.split())))
 
 
 def add_to_project(project: Any, content: Content, paper: str, path: Path) -> str:

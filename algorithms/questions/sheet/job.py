@@ -29,7 +29,7 @@ from ...survey.reading import SurveyReader
 from ...survey.survey import Survey
 from ..asking import QuestionJob, Reply, ask, require_whole
 from ..limits.areas import above, divide, measured_in_view, name_conflicts, with_total
-from . import delivery, themes
+from . import delivery, fonts, themes
 from .algorithm import PAPERS
 from .themes import Bands, Content, Panel, Theme, bands_of_value
 
@@ -56,6 +56,7 @@ class SheetJob(QuestionJob):
         self._paper = call.raw("PAPER")
         if self._paper not in PAPERS:
             raise InputError(tr("PAPER must be A4 or Letter, not '{}'.").format(self._paper))
+        fonts.family()  # Stops if there is none.
         pdf = staging.file("PDF")
         if pdf is None or pdf.suffix.lower() != ".pdf":
             raise InputError(tr("PDF must be a file whose name ends in .pdf."))
@@ -74,6 +75,10 @@ class SheetJob(QuestionJob):
         transforms = call.context.transformContext()
         self._content = _content(call, fitted, self._title, call.stage(tr("Drawing the maps"), 0.6, 0.9))
         call.stage(tr("Printing the sheet"), 0.9, 0.99)
+        texts = self._content.title, self._content.subtitle, self._content.results, self._content.methods
+        if missing := fonts.unprintable(texts):
+            text = tr("No installed font has the characters '{}', so they are printed as boxes: install one that does.")
+            call.warn(text.format(missing))
         delivery.export(self._content, self._paper, transforms, self._pdf)
         if self._project is not None:
             delivery.store_layers(self._content, transforms, self._staged_layers)
@@ -132,12 +137,15 @@ def _content(call: Call, fitted: FittedMap, title: str, progress: Progress) -> C
         results = [*second.results, error]
 
     subtitle = tr("From {:,} samples in '{}'. {} Made on {}.")
+    conditions = methods.conditions
+    if len(fitted.samples) < methods.used:
+        conditions += " " + tr("It shows only the {:,} samples that match.").format(len(fitted.samples))
     sentence = verdict.headline
     if verdict.grade not in sentence:
         sentence = tr("Verdict: {}. ").format(verdict.grade) + sentence
     return Content(
         title=title or tr("Map of {}").format(survey.target),
-        subtitle=subtitle.format(methods.used, survey.layer.name, methods.conditions, date.today().isoformat()),
+        subtitle=subtitle.format(methods.used, survey.layer.name, conditions, date.today().isoformat()),
         grade=verdict.grade,
         verdict=sentence,
         panels=[first, second.panel],

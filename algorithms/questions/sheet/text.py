@@ -8,16 +8,16 @@ from typing import Any
 
 from qgis.core import QgsLayoutItemLabel, QgsLayoutPoint, QgsLayoutSize, QgsTextFormat
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtGui import QColor, QFont, QFontDatabase, QFontMetricsF, QTextLayout, QTextOption
+from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QTextLayout, QTextOption
 
 from ....core.report.drawing.canvas import INK
+from .fonts import family
 
 _MM_PER_POINT = 25.4 / 72
 #: Text is measured at this many pixels to the em, where hinting does not show.
 _EM = 200
 #: QGIS's versions wrap a little differently, so lines are measured as if they were this much shorter.
 _SLACK = 0.97
-_FAMILIES = "Arial", "Liberation Sans", "Helvetica", "Noto Sans", "DejaVu Sans"
 #: The first character of what a label would evaluate: an expression, or today's date.
 _EVALUATED = re.compile(r"\[(?=%)|\$(?=CURRENT_DATE)")
 
@@ -40,7 +40,7 @@ class Type:
     colour: str = INK
 
     def font(self) -> QFont:
-        font = QFont(next((name for name in _FAMILIES if QFont(name).exactMatch()), _system_family()))
+        font = QFont(family())
         font.setPointSizeF(self.size)
         font.setBold(self.bold)
         return font
@@ -76,10 +76,6 @@ class Type:
         while found.size > least and Text(text, found, width).height > height:
             found = replace(found, size=found.size - 0.5)
         return found
-
-
-def _system_family() -> str:
-    return str(QFontDatabase.systemFont(QFontDatabase.SystemFont.GeneralFont).family())
 
 
 class Text:
