@@ -7,9 +7,10 @@ from osgeo import gdal
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 from spatial_conformal.core import SpatialConformal
 
-FIELDS = ["pi_pred", "pi_lower", "pi_upper", "pi_width", "pi_covered", "pi_flag"]
+FIELDS = ["pi_pred", "pi_lower", "pi_upper", "pi_width", "pi_covered", "pi_median", "pi_flag"]
 
 
+@pytest.mark.usefixtures("own_fits")
 def test_input_and_target_alone_give_points_two_rasters_and_a_report():
     result = Run("lscp", {"INPUT": MEUSE / "meuse.geojson", "TARGET": "zinc"})
     assert list(result.table) == ["zinc", "dist", "ffreq", "soil", *FIELDS]

@@ -25,21 +25,11 @@ from helpers import (
     snapshot,
     table,
 )
-from map_helpers import SMALL, limits, make, names, tree
-from qgis.core import QgsApplication, QgsLayerDefinition, QgsProcessingException, QgsRasterLayer, QgsVectorLayer
+from map_helpers import SMALL, USUAL, limits, make, names, refusal, tree
+from qgis.core import QgsApplication, QgsLayerDefinition, QgsRasterLayer, QgsVectorLayer
 from spatial_conformal.algorithms.parameters import is_advanced
 from spatial_conformal.algorithms.study.reading import StudyFile, facts_of
 from zone_helpers import box, zones
-
-USUAL = {"study.gpkg", "samples.gpkg", "contours.gpkg", "report.html", "map.qlr"}
-USUAL |= {f"{name}.tif" for name in ("prediction", "median", "width", "lower", "upper", "flags")}
-
-
-def refusal(folder, source=None, feedback=None, **settings):
-    with pytest.raises(QgsProcessingException) as failure:
-        make(folder, source, feedback, **settings)
-    assert "\n" not in str(failure.value).strip()
-    return str(failure.value)
 
 
 def definitions(name):
@@ -126,7 +116,7 @@ def test_the_layer_definition_opens_everything_styled_after_a_move(crs, tmp_path
     assert name.startswith('Zn <&> "汞"')
     assert [title.partition(": ")[2] for title, shown in members if shown] == ["Samples", "Prediction"]
     layers = {own.name().partition(": ")[2]: own for own in project.mapLayers().values()}
-    assert len(layers) == 9
+    assert len(layers) == 10
     assert all(own.isValid() and own.crs().authid() == (crs or "") for own in layers.values())
     assert limits(layers["Prediction"]) == expected
     assert layers["Probability of exceeding 2100 µg/l"].renderer().type() == "singlebandpseudocolor"

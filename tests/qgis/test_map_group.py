@@ -25,6 +25,7 @@ USUAL = [
     ("value: Contours", False),
     ("value: Extrapolation flag", False),
     ("value: Prediction", True),
+    ("value: Median", False),
     ("value: Interval width (90%)", False),
     ("value: Lower bound (90%)", False),
     ("value: Upper bound (90%)", False),
