@@ -369,6 +369,8 @@ class Tuning:
     #: The sample's own estimate counts for an area as the effective number of places nearest to it goes through these.
     #: From fewer, it is mostly the noise of single readings.
     sample_speaks: Transition = Transition(10, 25)
+    #: The same for the groups. The errors of fewer, while hidden, are mostly those of the wide gaps that they leave.
+    groups_speak: Transition = Transition(3, 6)
     #: A hidden place or group is farther from the data than the ground that it stands for, so only this share of its
     #: error counts.
     hidden_share: float = 0.7

@@ -61,6 +61,12 @@ class _Residuals:
     of_groups: Array
 
 
+def _effective_number(squares: csr_matrix) -> Array:
+    """Return 1 / Σ w² for each row of squared weights, or 0 for an empty one."""
+    total = squares @ np.ones(squares.shape[1])
+    return 1 / np.where(total > 0, total, np.inf)
+
+
 class AreaSample:
     """Holds the residuals of one fit, which are computed when an area first needs them."""
 
@@ -112,9 +118,7 @@ class AreaSample:
         """
         w = self._weights(points, area, weights, len(outside), progress.part(0, 0.5))
         squares = w.power(2)
-        concentration = squares @ np.ones(w.shape[1])
-        effective = np.divide(1, concentration, out=np.zeros(len(outside)), where=concentration > 0)
-        trust = smoothstep(effective, *TUNING.sample_speaks)
+        trust = smoothstep(_effective_number(squares), *TUNING.sample_speaks)
         estimates = [SampleEstimate(*np.zeros((2, len(outside))))] * 2
         if not trust.any():
             return estimates
@@ -122,10 +126,11 @@ class AreaSample:
             self._residuals[threshold] = self._compute_residuals(threshold, progress.part(0.5, 1))
         preference = self._fit.preference.coefficient
         group_squares = (w @ self._joint.group_members).power(2)
+        trust_in_groups = smoothstep(_effective_number(group_squares), *TUNING.groups_speak)
         for number, found in enumerate(self._residuals[threshold]):
             centred = found.value - found.value.mean()
             sd = np.sqrt(np.maximum(w @ centred**2 - (w @ centred) ** 2, 0))
-            sampling = np.maximum(squares @ found.hidden**2, group_squares @ found.of_groups**2)
+            sampling = np.maximum(squares @ found.hidden**2, trust_in_groups**2 * (group_squares @ found.of_groups**2))
             rim = TUNING.rim_error * outside**2 * sd
             unseen = TUNING.unseen_preference * preference * (w @ found.hidden**2) / (centred.std() or np.inf)
             variance = TUNING.hidden_share**2 * sampling + rim**2 + unseen**2

@@ -70,7 +70,7 @@ def test_a_run_is_one_group_and_a_script_loads_nothing(arrive, project, tmp_path
     layers = arrive(UNIT="mg/kg")
     assert [node.name() for node in project.layerTreeRoot().children()] == ["value", "area"]
     assert tree() == {"value": USUAL}
-    assert len(layers) == len(project.mapLayers()) == 8
+    assert len(layers) == len(project.mapLayers()) == 9
     assert not any("Band" in str(text) for shown in layers.values() for text in legend(project, shown))
     ramp = layers["value: Prediction"].renderer().shader().rasterShaderFunction()
     assert all(stop.value % 100 == 0 and " mg/kg" in stop.label for stop in ramp.colorRampItemList())
@@ -126,7 +126,7 @@ def test_a_rerun_updates_the_group_and_keeps_what_the_user_changed(opened, arriv
             *((name.replace("90%", "80%"), False) for name, _ in USUAL[-3:]),
         ]
     }
-    assert len(project.mapLayers()) == 9
+    assert len(project.mapLayers()) == 10
     assert (after["My map"], after["value: Samples"]) == (prediction, points)
     assert limits(prediction)[0] > 3 * ends[0][1]
     assert prediction.dataProvider().sample(prediction.extent().center(), 1)[0] > 15000

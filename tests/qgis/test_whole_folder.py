@@ -232,7 +232,7 @@ def test_a_bar_in_the_name_of_the_folder_does_no_harm(load, project, tmp_path):
         layers = load("map", INPUT=source, FOLDER=str(folder), **SMALL)
     assert all(shown.isValid() for shown in layers.values())
     assert table(layers["value: Samples"])["value"] == VALUE.tolist()
-    assert (len(layers), names(folder)) == (7, USUAL)
+    assert (len(layers), names(folder)) == (8, USUAL)
     expected = limits_of(make(tmp_path / "plain")["STUDY"]).table
     for study in (folder / "study.gpkg", f"{folder}/study.gpkg|layername=observations", layers["value: Samples"]):
         assert limits_of(study).table == expected

@@ -111,7 +111,8 @@ def test_every_zone_gets_a_result_or_a_flag(shapes):
             continue
         assert row["pi_lower"] < row["pi_mean"] < row["pi_upper"], name
         assert 0 <= row["pi_shr_lo"] <= row["pi_share"] <= row["pi_shr_hi"] <= 1, name
-        assert figures(row)[4:] == pytest.approx(figures(row)[:3] * row["pi_area"])
+        assert figures(row)[5:] == pytest.approx(figures(row)[:3] * row["pi_area"])
+        assert row["pi_ucl95"] == pytest.approx(row["pi_upper"])
         assert (row["pi_exceed"] < 0.05, row["pi_exceed"] > 0.95) == (row["pi_upper"] < LIMIT, row["pi_lower"] > LIMIT)
     for broken, meant in (("bow tie", "its halves"), ("parts that overlap", "west")):
         assert figures(shapes.rows[broken]) == pytest.approx(figures(shapes.rows[meant]), rel=1e-6)
