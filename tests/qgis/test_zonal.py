@@ -127,7 +127,8 @@ def test_the_report_has_a_verdict_the_maps_and_every_zone(shapes):
     west = shapes.rows["west"]
     shown = [float(number) for number in rows["west"][2].replace(",", "").replace("to", "").split()]
     assert shown == pytest.approx(list(figures(west)[:3]), abs=0.5)
-    assert rows["west"][7].startswith(f"{west['pi_share'] * west['pi_area']:.1f} ")
+    assert float(rows["west"][3].replace(",", "")) == pytest.approx(west["pi_ucl95"], abs=0.5)
+    assert rows["west"][8].startswith(f"{west['pi_share'] * west['pi_area']:.1f} ")
     assert rows["null"][2:] == ["No result", "0", "no shape"]
     assert page.count("<img") == 4
     assert re.search("<h1>(.*)</h1>", page)[1] in shapes.log
@@ -229,7 +230,7 @@ def test_a_huge_zone_is_read_from_fewer_cells_and_says_so():
     coarse, fine = (zonal({"all": box(-500, -500, 1500, 1500)}, CELL_SIZE=size) for size in (20, 0.05))  # 1.6e9 cells.
     a, b = figures(coarse.rows["all"]), figures(fine.rows["all"])
     assert b[:3] == pytest.approx(a[:3], abs=0.1 * (a[2] - a[1]))
-    assert b[3] == pytest.approx(a[3])
+    assert b[4] == pytest.approx(a[4])
     assert "even sample" in fine.log
     assert "even sample" not in coarse.log
 
