@@ -38,8 +38,6 @@ def point_fields(fitted: FittedMap, rows: Rows, found: Intervals) -> list[NewFie
         ("pi_width", float, alias(tr("Interval width"), percent, unit), found.width),
         ("pi_covered", int, inside, covered),
     ]
-    if fitted.model.estimator.settings.method == "lscp":
-        columns.append(("pi_median", float, alias(tr("Median"), unit), found.median))
     if settings.threshold is not None:
         above = tr("Probability above {:.12g}").format(settings.threshold)
         columns.append(("pi_exceed", float, alias(above), found.exceedance))
@@ -47,4 +45,7 @@ def point_fields(fitted: FittedMap, rows: Rows, found: Intervals) -> list[NewFie
         name = f"pi_q{100 * quantile:g}".replace(".", "_")
         columns.append((name, float, alias(quantile_label(quantile), unit), values))
     reasons = {"far": found.far, "novel": found.novel, "imputed": found.imputed, "censored": rows.censored != 0}
-    return [*columns, ("pi_flag", str, tr("Reason for caution"), joined_flags(reasons | rows.lacks))]
+    columns.append(("pi_flag", str, tr("Reason for caution"), joined_flags(reasons | rows.lacks)))
+    if fitted.model.estimator.settings.method == "lscp":
+        columns.append(("pi_median", float, alias(tr("Median"), unit), found.median))
+    return columns

@@ -7,7 +7,7 @@ from osgeo import gdal
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 from spatial_conformal.core import SpatialConformal
 
-FIELDS = ["pi_pred", "pi_lower", "pi_upper", "pi_width", "pi_covered", "pi_median", "pi_flag"]
+FIELDS = ["pi_pred", "pi_lower", "pi_upper", "pi_width", "pi_covered", "pi_flag", "pi_median"]
 
 
 @pytest.mark.usefixtures("own_fits")

@@ -123,7 +123,7 @@ def test_a_rerun_updates_the_group_and_keeps_what_the_user_changed(opened, arriv
             ("value: Extrapolation flag", False),
             ("value: Probability of exceeding 21000", False),
             ("My map", True),
-            *((name.replace("90%", "80%"), False) for name, _ in USUAL[-3:]),
+            *((name.replace("90%", "80%"), False) for name, _ in USUAL[-4:]),
         ]
     }
     assert len(project.mapLayers()) == 10

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import XY, Run, cells, layer, table
+from helpers import XY, Run, cells, layer, rectangle, table
 from map_helpers import make
 from qgis.core import QgsColorRampShader, QgsLayerDefinition, QgsProcessingException, QgsProject, QgsRasterLayer
 
@@ -59,7 +59,7 @@ def test_the_user_can_overrule_the_scale_and_the_study_keeps_that(tmp_path):
     sheet = {"STUDY": found["STUDY"], "PDF": str(tmp_path / "sheet.pdf")}
     assert "The scale was that of the value itself" in Run("sheet", sheet)["METHODS"]
     with pytest.raises(QgsProcessingException, match="TRANSFORM is 'log' here, but 'none' in the study"):
-        Run("sheet", sheet | {"TRANSFORM": "log"})
+        Run("zonal", {"STUDY": found["STUDY"], "ZONES": rectangle(0, 0, 500, 500), "TRANSFORM": "log"})
 
 
 def test_without_a_raster_the_report_maps_the_medians_at_the_points(tmp_path):

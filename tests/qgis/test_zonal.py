@@ -94,7 +94,7 @@ def test_a_zone_has_the_mean_of_the_rasters_there(shapes, settings, tmp_path):
 
 
 def test_every_zone_gets_a_result_or_a_flag(shapes):
-    assert list(shapes.table) == ["parcel", *RESULTS, *SHARES, "pi_count", "pi_flag", "pi_mapped"]
+    assert list(shapes.table) == ["parcel", *RESULTS, *SHARES, "pi_count", "pi_flag", "pi_mapped", "pi_ucl95"]
     assert shapes.table["parcel"] == list(SHAPES)
     flags = {name: set(row["pi_flag"].split(",")) - {"", "far", "novel", "rim"} for name, row in shapes.rows.items()}
     assert {name: own.pop() for name, own in flags.items() if len(own) == 1} == {
@@ -111,7 +111,7 @@ def test_every_zone_gets_a_result_or_a_flag(shapes):
             continue
         assert row["pi_lower"] < row["pi_mean"] < row["pi_upper"], name
         assert 0 <= row["pi_shr_lo"] <= row["pi_share"] <= row["pi_shr_hi"] <= 1, name
-        assert figures(row)[5:] == pytest.approx(figures(row)[:3] * row["pi_area"])
+        assert figures(row)[4:] == pytest.approx(figures(row)[:3] * row["pi_area"])
         assert row["pi_ucl95"] == pytest.approx(row["pi_upper"])
         assert (row["pi_exceed"] < 0.05, row["pi_exceed"] > 0.95) == (row["pi_upper"] < LIMIT, row["pi_lower"] > LIMIT)
     for broken, meant in (("bow tie", "its halves"), ("parts that overlap", "west")):
@@ -230,7 +230,7 @@ def test_a_huge_zone_is_read_from_fewer_cells_and_says_so():
     coarse, fine = (zonal({"all": box(-500, -500, 1500, 1500)}, CELL_SIZE=size) for size in (20, 0.05))  # 1.6e9 cells.
     a, b = figures(coarse.rows["all"]), figures(fine.rows["all"])
     assert b[:3] == pytest.approx(a[:3], abs=0.1 * (a[2] - a[1]))
-    assert b[4] == pytest.approx(a[4])
+    assert b[3] == pytest.approx(a[3])
     assert "even sample" in fine.log
     assert "even sample" not in coarse.log
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 from helpers import SOUTH, UTM, WEST, layer, run, samples
 
-RESULTS = ("pi_mean", "pi_lower", "pi_upper", "pi_ucl95", "pi_area", "pi_total", "pi_tot_lo", "pi_tot_hi")
+RESULTS = ("pi_mean", "pi_lower", "pi_upper", "pi_area", "pi_total", "pi_tot_lo", "pi_tot_hi")
 SHARES = ("pi_exceed", "pi_share", "pi_shr_lo", "pi_shr_hi")
 
 

@@ -128,7 +128,6 @@ def _columns(fitted: FittedMap, means: ZoneMeans, area_unit: str, counts: Array,
         ("pi_mean", float, titled(tr("Mean"), unit), found["mean"]),
         ("pi_lower", float, titled(tr("Lower mean"), bound, unit), found["lower"]),
         ("pi_upper", float, titled(tr("Upper mean"), bound, unit), found["upper"]),
-        ("pi_ucl95", float, titled(tr("95% UCL of the mean"), unit), found["ucl95"]),
         ("pi_area", float, tr("Area mapped ({})").format(area_unit), area),
         ("pi_total", float, tr("Total (mean × {})").format(area_unit), found["mean"] * area),
         ("pi_tot_lo", float, titled(tr("Lower total"), bound), found["lower"] * area),
@@ -146,6 +145,7 @@ def _columns(fitted: FittedMap, means: ZoneMeans, area_unit: str, counts: Array,
         ("pi_count", int, tr("Observations inside"), counts),
         ("pi_flag", str, tr("Reason for caution"), flags),
         ("pi_mapped", float, tr("Mapped share of the zone"), means.mapped),
+        ("pi_ucl95", float, titled(tr("95% UCL of the mean"), unit), found["ucl95"]),
     ]
 
 
