@@ -47,8 +47,8 @@ def hides_groups(sample: Sample) -> bool:
 def units(sample: Sample) -> Array:
     """Label the rows that must stay together: those of a named group, a contour or a station, if there are enough."""
     labels = [sample.station, sample.place]
-    if sample.contours is not None:  # Its own line tells a vertex's value, and tells a cell nothing.
-        labels.insert(0, sample.contours)
+    if sample.contours is not None and sample.contours.max() + 1 >= TUNING.fewest_units / 2:
+        return sample.contours  # The rest of its own line would give a vertex's value away.
     if hides_groups(sample):
         group = sample.records.group
         return label_rows(np.where(np.isnan(group), -1.0 - sample.station, group)[:, None])

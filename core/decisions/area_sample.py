@@ -122,6 +122,7 @@ class AreaSample:
         estimates = [SampleEstimate(*np.zeros((2, len(outside))))] * 2
         if not trust.any():
             return estimates
+        threshold = None if threshold is None else float(threshold)
         if threshold not in self._residuals:
             self._residuals[threshold] = self._compute_residuals(threshold, progress.part(0.5, 1))
         preference = self._fit.preference.coefficient

@@ -32,7 +32,7 @@ class SecondVariable:
     def standardized(self, space: Space, check: Callable[[], None]) -> tuple[Sample, Scales]:
         """Return its sample, and the scales on which it may be modelled."""
         nothing = np.zeros(len(self.values))
-        target = Target(self.values, self.censored, nothing, Settings())
+        target = Target(self.values, self.censored, nothing, Settings(transform="none"))
         at = locations_of(space, self.coords, None, np.empty((len(nothing), 0)))
         records = target.records(self.values, self.censored, nothing)
         return Sample(at, records, check), target.scales(self.values, self.censored)

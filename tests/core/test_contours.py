@@ -60,3 +60,13 @@ def test_rounded_readings_are_no_contours(seed):
     for xy in (rng.random((40, 2)), rng.random((500, 2)), NODES.reshape(-1, 2), tracks, clusters):
         for value in (terrain(xy), field(xy) / field(xy).std()):
             assert find_contours(xy, value.round(), lambda: None) is None
+
+
+def test_a_few_rings_are_still_hidden_whole():
+    angle = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    radii = np.repeat([1.0, 2.0, 3.0, 4.0, 5.0], 60)
+    xy = radii[:, None] * np.tile(np.column_stack([np.cos(angle), np.sin(angle)]), (5, 1))
+    model = SpatialConformal().fit(xy, 20 - radii)
+    assert model.contoured_
+    assert model.held_out().distance.min() > 0.9
+    assert model.predict([[2.5, 0]])[0] == pytest.approx(17.5, abs=0.1)

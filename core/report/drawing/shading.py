@@ -26,7 +26,7 @@ def robust_ends(values: Array) -> tuple[float, float]:
 
 def ratio_levels(values: Array, least: float) -> dict[float, str]:
     """Return round numbers in equal ratios over all but the most extreme values, and from about ``least`` up."""
-    return ratio_ticks(*robust_ends(np.maximum(values, least)))
+    return ratio_ticks(*robust_ends(np.maximum(values.astype(float), least)))
 
 
 def _roundest(low: float, high: float, near: float) -> float:
