@@ -99,11 +99,23 @@ class JointDistribution:
             matrices += TUNING.assumed_share**2 * correction[:, :, None] * correction[:, None]
         return matrices
 
+    @property
+    def place_count(self) -> int:
+        return len(self._method.sample.counts)
+
+    def nearest_places(self, points: PointTable) -> Array:
+        """Return the number of the sampled place that is nearest to each point."""
+        return self._method.sample.tree.query(self._scales.space.transform(points.coords, points.time))[1]
+
+    def by_place(self, values: Array) -> Array:
+        """Average a value for each row into one for each place."""
+        return self._method.sample.by_place(values)
+
     @lazy
     def group_members(self) -> csr_matrix:
         """The (places, groups) matrix that has 1 where a place is in a group."""
         group = self._method.sample.place_locations.group
-        places = len(self._method.sample.counts)
+        places = self.place_count
         if group is None or not self._c.grouped:
             return csr_matrix((places, 1))
         members = np.flatnonzero(np.isfinite(group))

@@ -52,7 +52,7 @@ class SampleEstimate:
 
 
 @dataclass(frozen=True)
-class _Residuals:
+class _PlaceErrors:
     """Each place's value, and its residual from the map and while hidden. ``of_groups`` has each group's E."""
 
     value: Array
@@ -73,21 +73,14 @@ class AreaSample:
     def __init__(self, fit: Fit, joint: JointDistribution) -> None:
         self._fit = fit
         self._joint = joint
-        self._sample = fit.method.sample
-        self._residuals: dict[float | None, list[_Residuals]] = {}
+        self._residuals: dict[float | None, list[_PlaceErrors]] = {}
 
     def _weights(self, points: PointTable, area: Array, weights: Array, count: int, progress: Progress) -> csr_matrix:
         """Return w as an (areas, places) matrix."""
-        tree = self._sample.tree
+        found = progress.map(lambda part: self._joint.nearest_places(points[part]), chunks(len(points), _BATCH))
+        return csr_matrix((weights, (area, np.concatenate(list(found)))), (count, self._joint.place_count))
 
-        def work(part: slice) -> Array:
-            cells = points[part]
-            return tree.query(self._fit.scales.space.transform(cells.coords, cells.time))[1]
-
-        place = np.concatenate(list(progress.map(work, chunks(len(points), _BATCH))))
-        return csr_matrix((weights, (area, place)), (count, tree.n))
-
-    def _compute_residuals(self, threshold: float | None, progress: Progress) -> list[_Residuals]:
+    def _compute_residuals(self, threshold: float | None, progress: Progress) -> list[_PlaceErrors]:
         """Return those of the value, and then those of being above any threshold."""
         fit = self._fit
         mapped = fit.predict(fit.points, threshold, NO_LEVELS, None, progress.part(0, 0.5))
@@ -95,9 +88,9 @@ class AreaSample:
         quantities = [(fit.y, mapped.prediction, hidden.prediction)]
         if threshold is not None:
             quantities.append((1.0 * (fit.y > threshold), mapped.exceedance, hidden.exceedance))
-        by_place = self._sample.by_place
+        by_place = self._joint.by_place
         return [
-            _Residuals(by_place(value), by_place(value - on_map), by_place(value - while_hidden), of_groups)
+            _PlaceErrors(by_place(value), by_place(value - on_map), by_place(value - while_hidden), of_groups)
             for (value, on_map, while_hidden), of_groups in zip(quantities, self._joint.group_errors(threshold))
         ]
 

@@ -54,9 +54,10 @@ class TransformFamily:
     Args:
         y: The values that were measured, and each limit once.
         floor: A value that non-detects approach but never reach, such as 0. It may be -inf.
+        logarithms: Whether the values are logarithms, whose high end may then hardly be squeezed any further.
     """
 
-    def __init__(self, y: Array, floor: float = -np.inf) -> None:
+    def __init__(self, y: Array, floor: float = -np.inf, logarithms: bool = False) -> None:
         shares = np.linspace(0, 1, _KNOTS)
         by_rank = TUNING.rank_share
         quantiles = np.quantile(y, shares)
@@ -71,9 +72,10 @@ class TransformFamily:
         position = by_rank * (rank - rank[0]) / np.ptp(rank) + (1 - by_rank) * (knots - knots[0]) / span
         v = position[1:] + position[:-1] - 1  # From -1 to 1, at the middle of each piece.
         self._terms = np.array([-v / 2, v**2 - 1 / 3, v**3 - 3 / 5 * v])  # Legendre polynomials.
-        away = np.abs((knots[1:] + knots[:-1]) / 2 - np.median(y))
+        above = (knots[1:] + knots[:-1]) / 2 - np.median(y)
+        away = np.abs(above)
         self._terms -= self._terms[:, away.argmin(), None]
-        self._least_slope = TUNING.least_slope / (1 + away / sd)
+        self._least_slope = TUNING.least_slope / (1 + np.where(logarithms & (above > 0), 0, away) / sd)
         # Between the floor and the lowest value g is a logarithm, in pieces that each halve the distance to the floor.
         shrink = 0.5 ** np.arange(_TAIL_KNOTS, 0, -1) if -np.inf < floor < knots[0] - TINY else np.empty(0)
         self._tail = np.log(2) / shrink
@@ -105,7 +107,7 @@ class LogFamily:
     def __init__(self, y: Array, origin: float) -> None:
         self._origin = origin
         logs = np.log(y - origin)
-        self._of_logs = TransformFamily(logs)
+        self._of_logs = TransformFamily(logs, logarithms=True)
         below = logs.min() - _LOG_STEP * np.arange(_LOG_TAIL_KNOTS, 0, -1)
         within = np.linspace(logs.min(), logs.max(), _KNOTS + int(np.ptp(logs) / _LOG_STEP))
         self._logs = np.r_[below, within]

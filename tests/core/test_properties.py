@@ -48,7 +48,7 @@ def problems(draw, targets=tuple(TARGETS), layouts=tuple(LAYOUTS)):
 def bounds(coords, y, features, options, at=slice(None)):
     model = SpatialConformal(**options).fit(coords, y, features)
     found = model.held_out()[at], model.predict_interval(coords[at] + 0.03125, features[at])
-    return np.hstack([[part.lower, part.prediction, part.upper] for part in found])
+    return np.hstack([[part.lower, part.median, part.upper, part.prediction] for part in found])
 
 
 @seeded(40)
@@ -58,7 +58,7 @@ def test_bounds_are_finite_ordered_and_within_limits(problem, limited):
     limits = {"minimum": y.min() - 0.1, "maximum": y.max()} if limited else {}
     found = bounds(coords, y, features, options | limits)
     assert np.isfinite(found).all()
-    assert (np.diff(found, axis=0) >= 0).all()
+    assert (np.diff(found[:3], axis=0) >= 0).all()  # The mean may lie outside the interval.
     assert found.min() >= limits.get("minimum", 0 if y.min() >= 0 else -np.inf)
     assert found.max() <= limits.get("maximum", np.inf)
 
