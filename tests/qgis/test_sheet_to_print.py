@@ -136,6 +136,7 @@ def test_any_shape_of_site_fits_the_page(tmp_path, xy, crs, size, words):
 def test_a_map_of_one_depth_says_so_under_its_title(tmp_path):
     page = Printed(study(tmp_path, samples(depth=DEPTH), FEATURES=["depth"], MAP_AT="depth=10", CELL_SIZE=100))
     assert page.has("samples in 'samples'. The map is for depth=10. Made on")
+    assert page.has("Only the samples that match are drawn:")
 
 
 def test_split_calibration_gets_a_page_without_an_interval_for_the_area(tmp_path):

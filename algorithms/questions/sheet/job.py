@@ -137,15 +137,15 @@ def _content(call: Call, fitted: FittedMap, title: str, progress: Progress) -> C
         results = [*second.results, error]
 
     subtitle = tr("From {:,} samples in '{}'. {} Made on {}.")
-    conditions = methods.conditions
+    subtitle = subtitle.format(methods.used, survey.layer.name, methods.conditions, date.today().isoformat())
     if len(fitted.samples) < methods.used:
-        conditions += " " + tr("It shows only the {:,} samples that match.").format(len(fitted.samples))
+        subtitle += " " + tr("Only the samples that match are drawn: {:,}.").format(len(fitted.samples))
     sentence = verdict.headline
     if verdict.grade not in sentence:
         sentence = tr("Verdict: {}. ").format(verdict.grade) + sentence
     return Content(
         title=title or tr("Map of {}").format(survey.target),
-        subtitle=subtitle.format(methods.used, survey.layer.name, conditions, date.today().isoformat()),
+        subtitle=subtitle,
         grade=verdict.grade,
         verdict=sentence,
         panels=[first, second.panel],
