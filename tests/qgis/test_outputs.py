@@ -62,7 +62,7 @@ def test_running_on_its_own_output_keeps_the_old_fields(suffix, covered, tmp_pat
     first = run(samples(), OUTPUT=tmp_path / f"a.{suffix}")
     second = run(first["OUTPUT"], ALPHA=0.5, OUTPUT=tmp_path / f"b.{suffix}")
     same(second.bounds, first.bounds)
-    assert list(second.table)[-6:] == ["pi_pred_2", "pi_lower_2", "pi_upper_2", "pi_width_2", covered, "pi_flag_2"]
+    assert list(second.table)[-7:-1] == ["pi_pred_2", "pi_lower_2", "pi_upper_2", "pi_width_2", covered, "pi_flag_2"]
     assert second.column("pi_width_2").mean() < 0.7 * first.column("pi_width").mean()
     assert "end in _2" in second.warnings
 

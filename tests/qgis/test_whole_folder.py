@@ -240,4 +240,4 @@ def test_a_bar_in_the_name_of_the_folder_does_no_harm(load, project, tmp_path):
         limits_of(folder / "gone.gpkg")
     project.removeAllMapLayers()
     QgsLayerDefinition.loadLayerDefinition(str(folder / "map.qlr"), project, project.layerTreeRoot())
-    assert [shown.isValid() for shown in project.mapLayers().values()] == [True] * 7
+    assert [shown.isValid() for shown in project.mapLayers().values()] == [True] * 8
