@@ -67,11 +67,14 @@ class _SeveralNames(QgsProcessingParameterEnum):
         return repr(value) if isinstance(value, list) else str(super().valueAsPythonString(value, context))
 
 
-def choice(name: str, label: str, options: Sequence[str], several: bool = False) -> Any:
-    """Return a choice among words. The default is the first, or all if several may be chosen."""
+def choice(name: str, label: str, options: Sequence[str], several: bool = False, optional: bool = False) -> Any:
+    """Return a choice among words. The default is the first, or all if several may be chosen.
+
+    A choice that is added to a released algorithm must be optional, or the modeler rejects every model without it.
+    """
     default = list(options) if several else options[0]
     kind = _SeveralNames if several and not PICKS_SEVERAL_NAMES else QgsProcessingParameterEnum
-    return kind(name, label, list(options), several, default, usesStaticStrings=True)
+    return kind(name, label, list(options), several, default, optional, usesStaticStrings=True)
 
 
 def field(name: str, label: str, optional: bool = False, several: bool = False, parent: str = "INPUT") -> Any:
@@ -409,7 +412,7 @@ def distribution(algorithm: Any) -> None:
 def transform(algorithm: Any) -> None:
     add(
         algorithm,
-        choice("TRANSFORM", tr("Scale of the model"), settings.TRANSFORMS),
+        choice("TRANSFORM", tr("Scale of the model"), settings.TRANSFORMS, optional=True),
         tr(
             "With auto, the data decide whether the value or its logarithm is modelled. The logarithm suits values "
             "that span orders of magnitude. log and none overrule that. Results are always in the value's own unit."

@@ -190,6 +190,14 @@ def note_contours(call: Call, estimator: SpatialConformal) -> None:
             "values between the levels, and the tests hide whole lines."
         )
         call.note(text)
+    elif call.flag("FROM_LINES") and estimator.settings.default_method:
+        step = tr(
+            "The lines were not recognized as contours, so their vertices count as separate readings, and the "
+            "intervals between the lines may be far too narrow. If they are contours, run 'Densify by interval' until "
+            "the vertices lie closer to each other than to the next line."
+        )
+        call.warn(step)
+        call.doubt(tr("the lines were not recognized as contours"), step)
 
 
 def note_possible_values(call: Call, estimator: SpatialConformal, rows: Rows) -> None:

@@ -41,6 +41,7 @@ ENTRIES = {
     "STRATA": Stored("layer", "strata"),
     "STRATA_FIELD": Stored("field"),
     "TARGET": Stored("field"),
+    "FROM_LINES": Stored("flag"),
     "USE_Z": Stored("flag"),
     **dict.fromkeys(roles(), Stored("field")),
     "PREDICTION_FIELD": Stored("field"),

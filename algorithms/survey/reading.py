@@ -257,6 +257,7 @@ def _take_lines_as_points(call: Call) -> None:
     if QgsWkbTypes.geometryType(source.kind) == LINE:
         vertices = Vertices(source)
         call.sources.supply("INPUT", vertices)
+        call.supply({"FROM_LINES": True})  # The study holds only the vertices, so it stores this too.
         text = tr("The observations are lines, so each of their {:,} vertices counts as a row, with its line's fields.")
         call.note(text.format(vertices.count))
 

@@ -239,6 +239,17 @@ def test_lines_count_by_their_vertices(tmp_path):
     assert sum(Run("limits", {"STUDY": made["STUDY"], "OUTPUT": "memory:"}).table["pi_count"]) > 40
 
 
+@pytest.mark.parametrize(("vertices", "recognized"), [(60, True), (8, False)])
+def test_lines_that_are_not_recognized_as_contours_are_never_good(tmp_path, vertices, recognized):
+    levels = np.arange(12.0)
+    north = np.linspace(SOUTH, SOUTH + 1000, vertices).tolist()
+    texts = ["LineString ({})".format(", ".join(f"{WEST + 60 * level} {y}" for y in north)) for level in levels]
+    made = make(tmp_path, layer(texts, kind="LineString", value=levels), THRESHOLD=5, MODEL="auto")
+    for done in (made, Run("limits", {"STUDY": made["STUDY"], "OUTPUT": "memory:"})):
+        assert ("not recognized as contours" not in done.warnings) == recognized
+        assert recognized or done["VERDICT"] != "good"
+
+
 @pytest.fixture
 def valley(tmp_path):
     """Stations in the low west, where it is mild. The high east is below freezing."""

@@ -31,7 +31,7 @@ def test_a_rerun_puts_the_new_map_under_the_usual_names_although_it_is_loaded(wi
     with pytest.raises(PermissionError):
         os.replace(prediction.source(), prediction.source())
     second = load("map", INPUT=samples(value=HIGHER), FOLDER=str(tmp_path), **SMALL)
-    assert (shift(tmp_path), names(tmp_path), len(second)) == (1, USUAL, 7)
+    assert (shift(tmp_path), names(tmp_path), len(second)) == (1, USUAL, 8)
     assert prediction.source() == str(tmp_path / "prediction.tif")
     assert middle(prediction) == pytest.approx(before[0] + 1000, abs=50)
     assert limits(prediction)[0] > before[1][0] + 500
