@@ -72,7 +72,9 @@ def test_every_choice_shows_its_options_and_gives_the_one_picked(seen):
     algorithms = QgsApplication.processingRegistry().providerById("spatialconformal").algorithms()
     choices = {p.name(): p.options() for a in algorithms for p in a.parameterDefinitions() if p.type() == "enum"}
     assert choices.pop("METHODS") == seen["methods"] == seen["all"] == list(METHODS)
-    assert seen["choices"] == {name: [[option] * 2 for option in options] for name, options in choices.items()}
+    expected = {name: [[option] * 2 for option in options] for name, options in choices.items()}
+    expected["TRANSFORM"].insert(0, ["[Not selected]", None])  # It is optional, so that older models stay valid.
+    assert seen["choices"] == expected
     assert re.findall(r"(\w+): coverage", seen["compared"].lower()) in (["gscp", "enbpi"], ["enbpi", "gscp"])
     assert "'METHODS':['gscp','enbpi']" in seen["command"].replace(" ", "")
     assert seen["batch"] == seen["modeler"] == [list(METHODS), ["lcp"]]
