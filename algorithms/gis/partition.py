@@ -11,13 +11,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from osgeo import gdal, ogr
-from qgis.core import QgsGeometry, QgsLineString
+from qgis.core import QgsGeometry
 from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.progress import Progress
 from ..i18n import tr
 from ..run.gdal_errors import checked
+from .crs import as_line
 from .edges import PointFinder
 from .grid import Grid
 from .polygons import flat_polygons
@@ -55,10 +56,6 @@ def rings_around(grid: Grid, marked: Array, steepness: Array | None = None) -> l
         lines = store.CreateLayer("contours", geom_type=ogr.wkbLineString)
         gdal.ContourGenerateEx(raster.GetRasterBand(1), lines, options=["FIXED_LEVELS=0"])
         return [np.array(line.GetGeometryRef().GetPoints())[:, :2] for line in lines]
-
-
-def as_line(points: Array) -> QgsGeometry:
-    return QgsGeometry(QgsLineString(points[:, 0].tolist(), points[:, 1].tolist()))
 
 
 def _enclosed(finder: PointFinder, count: int, rings: Sequence[Array]) -> Array:

@@ -52,8 +52,7 @@ class FittedMap:
         model: The one that predicts the cells. It lacks the fields that are ``left_out``, being unknown there.
         gain: How much any second variables helped it.
         points: The intervals at points, if they were wanted or the verdict needed them.
-        view: The moment and the held fields for which the cells were predicted and judged.
-        in_view: Marks the observations of that view. No others are drawn, counted or named.
+        in_view: Marks the observations of the ``view``. No others are drawn, counted or named.
         overview: The cells in small, if they were predicted. ``whole`` has all, if wanted and not all nodata.
         findings: What the verdict rests on. They are about the model that is ``judged``.
         verdict: The map's. A question may word it for its own purpose, and may lower it, but never raises it.
@@ -66,13 +65,17 @@ class FittedMap:
     left_out: list[str]
     gain: SecondaryGain | None
     points: PointResults | None
-    view: View
     in_view: Array
     overview: Overview | None
     whole: WholeMap | None
     judged: Model
     findings: Findings
     verdict: Verdict
+
+    @property
+    def view(self) -> View:
+        """The moment and the held fields for which the cells were predicted and judged."""
+        return self.survey.view
 
     @property
     def mapped_area(self) -> MapArea:

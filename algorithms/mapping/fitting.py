@@ -107,7 +107,6 @@ def fit_map(
         left_out=left_out,
         gain=gain,
         points=points,
-        view=survey.view,
         in_view=in_view,
         overview=overview,
         whole=whole_map,

@@ -141,11 +141,13 @@ def find(
         if not (repeated or is_text or _is_named(column.name, _QUANTITY_WORDS, target)):
             continue
         values = _plain(column, rows)
-        numbers[column.name] = _numbered(values)
-        differing = _differing(place, numbers[column.name])
-        if differing.any():
-            telling[column.name] = int(differing.sum())
-        share = len(np.unique(place[differing])) / (place.max() + 1)
+        share = 0.0
+        if repeated:
+            numbers[column.name] = _numbered(values)
+            differing = _differing(place, numbers[column.name])
+            if differing.any():
+                telling[column.name] = int(differing.sum())
+            share = len(np.unique(place[differing])) / (place.max() + 1)
         if mixed := _mixture(target, column, values, y[rows], place, share):
             found.append(mixed)
     if telling and not found:

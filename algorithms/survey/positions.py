@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from typing import Callable
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from ..i18n import tr
 from ..run.call import Call
 
 _NAMED = 10
+#: Among fewer rows than this, none is taken for a row of totals.
+_FEWEST_FOR_TOTALS = 11
 #: In metres. No position in a projected CRS is farther than this from another.
 _AROUND_THE_EARTH = 40_075_000
 #: Two groups are far apart if the gap between them is this many times as wide as the wider one.
@@ -77,7 +80,7 @@ def _off_the_earth(layer: Layer, xy: Array) -> Array:
 
 def _totals(xy: Array) -> Array:
     """Mark any row whose x and y are the sums of all the others', as in the last row of a spreadsheet."""
-    if np.isfinite(xy[:, 0]).sum() <= _NAMED:
+    if np.isfinite(xy[:, 0]).sum() < _FEWEST_FOR_TOTALS:
         return np.zeros(len(xy), bool)
     is_sum = np.isclose(xy, np.nansum(xy, axis=0) - xy, rtol=1e-4, atol=0).all(axis=1)
     if is_sum.sum() != 1:
@@ -96,16 +99,23 @@ def _name_strays(call: Call, layer: Layer, xy: Array, reasons: Array) -> None:
         "total": tr("which is the sum of the other positions, as in a row of totals"),
         "off_earth": tr("which is farther from the others than any place on Earth"),
     }
-    rows = np.flatnonzero(reasons != "")
-    pattern = tr("row {} at ({:.10g}, {:.10g}), {}")
-    named = [pattern.format(row + 1, *xy[row], causes[reasons[row]]) for row in rows[:_NAMED]]
-    if len(rows) > _NAMED:
-        named.append(tr("and {:,} more").format(len(rows) - _NAMED))
     text = tr(
         "In layer '{}', stray points far from the survey were left out: {}. Correct them to have them used, or set "
         "KEEP_STRAYS if they are right."
     )
-    call.warn(text.format(layer.name, "; ".join(named)))
+    call.warn(text.format(layer.name, named_rows(reasons != "", xy, lambda row: causes[reasons[row]])))
+
+
+def named_rows(marked: Array, xy: Array, remark: Callable[[int], str] | None = None) -> str:
+    """Name the first few marked rows by number and position, each with any remark."""
+    rows = np.flatnonzero(marked)
+    named = []
+    for row in rows[:_NAMED]:
+        place = tr("row {} at ({:.10g}, {:.10g})").format(row + 1, *xy[row])
+        named.append(place if remark is None else f"{place}, {remark(row)}")
+    if len(rows) > _NAMED:
+        named.append(tr("and {:,} more").format(len(rows) - _NAMED))
+    return "; ".join(named)
 
 
 def warn_of_two_parts(call: Call, layer: Layer, xy: Array, columns: Iterable[Column]) -> None:

@@ -20,9 +20,8 @@ from ..gis.mask import Mask
 from ..gis.polygons import read_barriers
 from ..i18n import tr
 from ..run.call import Call
+from .positions import named_rows
 from .roles import require_cross
-
-_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -74,13 +73,13 @@ class Shores:
         if moved.any():
             most = f"{amount(estimator.moved_in_[moved].max())} {distance_unit(self.crs)}"
             text = tr("Samples just {} were moved in for measuring distance, by at most {}: {}.")
-            call.note(text.format(where, most, _named_rows(moved, xy)))
+            call.note(text.format(where, most, named_rows(moved, xy)))
         if inland.any():
             text = tr(
                 "Some samples lie too far {} to be moved in, so they are no neighbours of the rest of the map: {}. "
                 "Check their positions and the outline."
             )
-            call.warn(text.format(where, _named_rows(inland, xy)))
+            call.warn(text.format(where, named_rows(inland, xy)))
 
 
 def need_mask(call: Call) -> bool:
@@ -130,12 +129,4 @@ def _tell_of_edge(call: Call, mask: Mask, edge_value: float, xy: Array, used: Ar
     outside = used & ~mask.holds_points(xy)
     if outside.any():
         text = tr("Samples on or outside that outline, where the map has EDGE_VALUE whatever they read: {}.")
-        call.note(text.format(_named_rows(outside, xy)))
-
-
-def _named_rows(marked: Array, xy: Array) -> str:
-    rows = np.flatnonzero(marked)
-    named = [tr("row {} at ({:.10g}, {:.10g})").format(row + 1, *xy[row]) for row in rows[:_NAMED]]
-    if len(rows) > _NAMED:
-        named.append(tr("and {:,} more").format(len(rows) - _NAMED))
-    return "; ".join(named)
+        call.note(text.format(named_rows(outside, xy)))

@@ -29,6 +29,7 @@ from ....core.report.drawing.shading import Ramp, robust_ends
 from ....core.report.limit_summary import CLASS_NAMES, LimitSummary
 from ....core.report.wording import amount
 from ...gis import partition
+from ...gis.crs import as_line
 from ...gis.grid import Grid
 from ...i18n import tr
 from ...outputs.styles import Style
@@ -138,7 +139,7 @@ def bands_of_value(
     contours = []
     for level, rings in zip(levels, regions):
         progress.check()
-        long = [line for line in map(partition.as_line, rings) if line.length() > shortest]
+        long = [line for line in map(as_line, rings) if line.length() > shortest]
         inside = QgsGeometry.collectGeometry(long).intersection(area).asGeometryCollection() if long else []
         contours += [(line, level) for line in inside if line.length() > 0]
     labels = [tr("up to {}").format(texts[0]), *between, tr("over {}").format(texts[-1])]
